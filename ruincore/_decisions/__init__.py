@@ -1,0 +1,13 @@
+"""Decisions."""
+
+
+class QuotaShare: ...
+
+
+class ExcessOfLoss: ...
+
+
+class bootstrap: ...
+
+
+class optimal_retention: ...

@@ -1,0 +1,7 @@
+"""The decisions methods of a model."""
+
+from .ruin import RuinMethods
+
+
+class DecisionMethods(RuinMethods):
+    pass

@@ -1,0 +1,7 @@
+"""The ruin methods of a model."""
+
+from .core import ModelCore
+
+
+class RuinMethods(ModelCore):
+    pass

@@ -1,0 +1,7 @@
+"""The simulation methods of a model."""
+
+from .core import ModelCore
+
+
+class SimulationMethods(ModelCore):
+    pass

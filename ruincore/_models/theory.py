@@ -1,0 +1,7 @@
+"""The theory methods of a model."""
+
+from .core import ModelCore
+
+
+class TheoryMethods(ModelCore):
+    pass

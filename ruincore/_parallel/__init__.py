@@ -1,0 +1,7 @@
+"""Threads and executors."""
+
+
+class sweep: ...
+
+
+class SweepError: ...

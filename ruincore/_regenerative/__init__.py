@@ -1,0 +1,13 @@
+"""Regenerative models."""
+
+
+class OnOffFluid: ...
+
+
+class BjorkGrandell: ...
+
+
+class OrnsteinUhlenbeckCox: ...
+
+
+class Regenerative: ...

@@ -1,0 +1,1 @@
+"""Deterministic solvers for the Gerber-Shiu function, and the choice between them."""

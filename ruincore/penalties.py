@@ -1,0 +1,1 @@
+"""Ready penalties for `gerber_shiu`."""

@@ -1,0 +1,1 @@
+"""Renewal equations on sampled kernels."""
