@@ -1,0 +1,1 @@
+"""Adjustment coefficients, bounds and asymptotes."""
