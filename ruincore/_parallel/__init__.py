@@ -1,7 +1,6 @@
 """Threads and executors."""
 
+from .mapping import check_workers, checkpoint, ordered_map
+from .sweeping import SweepError, sweep
 
-class sweep: ...
-
-
-class SweepError: ...
+__all__ = ["SweepError", "check_workers", "checkpoint", "ordered_map", "sweep"]

@@ -1,0 +1,1 @@
+"""Monte Carlo: streams of random numbers, their results, and the simulator of the risk models."""
