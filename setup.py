@@ -1,5 +1,6 @@
 """The compiled kernels. Everything else is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -8,6 +9,20 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 KERNELS = Path("ruincore/_kernels")
+CHECKED = os.environ.get("RUINCORE_CHECKED") == "1"  # see tools/sanitize
+
+
+def compiler_flags() -> list[str]:
+    """Flags that need no particular CPU and leave the floating-point mode alone."""
+    if sys.platform == "win32":
+        return []
+    flags = ["-fwrapv", "-fno-math-errno"]
+    if not any(flag.startswith("-O") for flag in os.environ.get("CFLAGS", "").split()):
+        flags += ["-O3", "-g0"]
+    if sys.platform == "linux" and "clang" not in os.environ.get("CC", ""):
+        flags += ["-fcx-fortran-rules"]  # complex products inline; division keeps its full range
+    return flags
+
 
 extensions = [
     Extension(
@@ -15,16 +30,19 @@ extensions = [
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix(), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-fcx-limited-range"],
+        extra_compile_args=compiler_flags(),
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 directives = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
     "wraparound": False,
-    "initializedcheck": False,
     "cdivision": True,
 }
 
-setup(ext_modules=cythonize(extensions, compiler_directives=directives))
+setup(
+    ext_modules=cythonize(extensions, compiler_directives=directives, build_dir="build/c", force=True),
+    options={"build_ext": {"parallel": True}},
+)
