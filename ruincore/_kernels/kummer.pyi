@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def gamma_moments(a: float, d: float, x: Floats, above: bool) -> Floats: ...

@@ -1,0 +1,3 @@
+from .._types import Floats, Integers
+
+def poisson_mixtures(table: Floats, rows: Integers, means: Floats, log_factorials: Floats) -> Floats: ...
