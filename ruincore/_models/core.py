@@ -59,7 +59,9 @@ class ModelCore(Immutable):
             gains._law if gains and active else None,
         )
         if not math.isfinite(process.ruin_level):
-            raise ValueError("debit_interest is too small: the ruin level -premium / debit_interest overflows")
+            raise ValueError(
+                "debit_interest is too small: the ruin level -premium / debit_interest overflows"
+            )
         price = {"premium": premium} if loading is None else {"loading": loading}
         terms = {
             "debit_interest": debit_interest,

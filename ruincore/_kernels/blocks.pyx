@@ -1,0 +1,259 @@
+"""Galerkin blocks of a convolution between the cells of any mesh.
+
+A function is known by its increments: on each cell, 15 Legendre terms of its derivative (times the
+width) and the jump at the right end. Block (k, j) maps the 16 increments of cell j to the 16 Legendre
+coefficients, on cell k, of the integral of S(x - y) dPhi(y). It is stored as [increment, coefficient].
+
+The blocks are exact for any table S, however rough: the product of two polynomials, integrated along
+x - y = t, is a polynomial in t on each of three intervals, so only moments of S are needed.
+"""
+
+import numpy as np
+
+from .gauss import gauss_rule, legendre_values
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from .dispatch cimport wide_void
+from .moments cimport Pieces, interval_moments, pieces_of
+
+cdef enum:
+    P = 16
+    SQUARE = P * P
+
+# The integral of P_a(x) P_b(s - x) over [0, s], on unit cells, is the sum of TRIANGLE[c][a, b] P_c(s).
+cdef double TRIANGLE[2 * P][SQUARE]
+cdef double NODE[P]
+cdef double TO_MASSES[P][P]  # from moments to masses at the nodes
+cdef double TO_MOMENTS[P][P]  # from values at the nodes to moments
+cdef double BELOW[P]  # x times a series s has the terms BELOW[c] s[c - 1] + ABOVE[c] s[c + 1]
+cdef double ABOVE[P]
+
+
+cdef void fill_constants():
+    inner, inner_weights = gauss_rule(P)
+    outer, outer_weights = gauss_rule(2 * P)
+    s = (1 + outer[:, None]) / 2
+    first = legendre_values(s * (1 + inner) - 1, P) * (s * inner_weights)
+    second = legendre_values(s * (1 - inner) - 1, P)
+    along = (first.transpose(1, 0, 2) @ second.transpose(1, 2, 0)).reshape(2 * P, SQUARE)
+    odd = np.arange(1, 4 * P, 2)[:, None]
+    basis = legendre_values(inner, P) * inner_weights
+    copy_to(&TRIANGLE[0][0], (odd * legendre_values(outer, 2 * P) * outer_weights) @ along)
+    copy_to(NODE, (1 + inner) / 2)
+    copy_to(&TO_MASSES[0][0], odd[:P] * basis)
+    copy_to(&TO_MOMENTS[0][0], basis.T)
+    copy_to(BELOW, np.arange(P) / (odd[:P, 0] - 2))
+    copy_to(ABOVE, np.arange(1, P + 1) / (odd[:P, 0] + 2))
+
+
+cdef void copy_to(double* target, values):
+    cdef const double[::1] flat = values.astype(np.float64).ravel()
+    memcpy(target, &flat[0], flat.shape[0] * sizeof(double))
+
+
+fill_constants()
+
+
+cdef wide_void add_rows(const double* weights, Py_ssize_t count, const double* rows, Py_ssize_t stride,
+                        double* out) noexcept nogil:
+    """out[:P] += weights @ rows."""
+    cdef double total[P]
+    cdef Py_ssize_t c, b
+    for b in range(P):
+        total[b] = out[b]
+    for c in range(count):
+        for b in range(P):
+            total[b] += weights[c] * rows[c * stride + b]
+    for b in range(P):
+        out[b] = total[b]
+
+
+cdef wide_void restriction(double ratio, double* matrix) noexcept nogil:
+    """Row a: P_a on the first `ratio` of its cell, as a series on that part."""
+    cdef double rise, fall, shifted
+    cdef double* row
+    cdef Py_ssize_t a, c
+    memset(matrix, 0, SQUARE * sizeof(double))
+    matrix[0], matrix[P], matrix[P + 1] = 1, ratio - 1, ratio
+    for a in range(1, P - 1):
+        row = matrix + a * P
+        rise, fall = (2.0 * a + 1) / (a + 1), a / (a + 1.0)
+        for c in range(a + 2):
+            shifted = (row[c - 1] * BELOW[c] if c else 0) + (row[c + 1] * ABOVE[c] if c < a else 0)
+            row[P + c] = rise * (ratio * shifted + (ratio - 1) * row[c]) - fall * row[c - P]
+
+
+cdef void add_corner(const Pieces* S, double low, double small, double ratio, const double* restrict_to,
+                     bint far, double* H) noexcept nogil:
+    """Add the triangle at the near or the far corner of the pair of cells."""
+    cdef double moments[2 * P]
+    cdef double corner[SQUARE]
+    cdef double row[P]
+    cdef Py_ssize_t a, b
+    interval_moments(S, low, small, 2 * P, moments)
+    if moments[0] == 0:
+        return
+    for a in range(2 * P):
+        moments[a] *= -ratio if far and a % 2 else ratio
+    memset(corner, 0, sizeof(corner))
+    for a in range(P):
+        add_rows(moments, a + P + 1, &TRIANGLE[0][a * P], SQUARE, corner + a * P)
+    for a in range(P):
+        memset(row, 0, sizeof(row))
+        add_rows(restrict_to + a * P, a + 1, corner, P, row)
+        for b in range(P):
+            H[a * P + b] += -row[b] if far and (a + b) % 2 else row[b]
+
+
+cdef wide_void add_middle(const Pieces* S, double low, double length, double ratio, double* H) noexcept nogil:
+    """Add the parallelogram between the corners, where the small cell is crossed whole."""
+    cdef double moments[P]
+    cdef double masses[P]
+    cdef double x[SQUARE]
+    cdef double now[SQUARE]
+    cdef double before[SQUARE]
+    cdef double column[P]
+    cdef double rise, fall, term
+    cdef Py_ssize_t a, n, i
+    interval_moments(S, low, length, P, moments)
+    if moments[0] != 0:
+        memset(masses, 0, sizeof(masses))
+        add_rows(moments, P, &TO_MASSES[0][0], P, masses)
+        for n in range(P):
+            for i in range(P):
+                x[n * P + i] = 2 * ((1 - ratio) * NODE[n] + ratio * NODE[P - 1 - i]) - 1
+                now[n * P + i], before[n * P + i] = 1 - ratio, 0
+        for a in range(P):
+            memset(column, 0, sizeof(column))
+            add_rows(masses, P, now, P, column)
+            add_rows(column, P, &TO_MOMENTS[0][0], P, H + a * P)
+            rise, fall = (2.0 * a + 1) / (a + 1), a / (a + 1.0)
+            for i in range(SQUARE):
+                term = now[i]
+                now[i] = rise * x[i] * term - fall * before[i]
+                before[i] = term
+
+
+cdef void fill_block(const Pieces* S, double gap, double target, double source, double* out) noexcept nogil:
+    """One block. A cell with itself has gap = -target; the step at the origin has source = 0."""
+    # H[a, b] is the mean of P_a(p) P_b(q) S(gap + p + q), p in the large cell and q in the small one.
+    cdef double H[SQUARE]
+    cdef double restrict_to[SQUARE]
+    cdef double large = max(target, source), small = min(target, source), ratio = small / large, factor
+    cdef Py_ssize_t a, b
+    memset(H, 0, sizeof(H))
+    if source > 0:
+        restriction(ratio, restrict_to)
+        if gap >= 0:
+            add_corner(S, gap, small, ratio, restrict_to, False, H)
+        if large > small:
+            add_middle(S, gap + small, large - small, ratio, H)
+        add_corner(S, gap + large, small, ratio, restrict_to, True, H)
+    for b in range(P - 1):
+        for a in range(P):
+            factor = -(2 * a + 1) if b % 2 else 2 * a + 1
+            out[b * P + a] = factor * (H[a * P + b] if target >= source else H[b * P + a])
+    out += SQUARE - P
+    if gap >= 0:
+        interval_moments(S, gap, target, P, out)
+    for a in range(P):
+        out[a] = out[a] * (2 * a + 1) if gap >= 0 else 0
+
+
+cdef inline uint64_t scramble(const double* key) noexcept nogil:
+    cdef uint64_t bits, state = 0
+    cdef int k
+    for k in range(4):
+        memcpy(&bits, key + k, 8)
+        state = (state ^ bits ^ (bits >> 32)) * 0x9E3779B97F4A7C15ULL
+        state ^= state >> 29
+    return state
+
+
+cdef class BlockStore:
+    """The blocks of several tables, each computed once however the mesh changes. At most `limit`."""
+
+    cdef readonly object blocks
+    cdef readonly Py_ssize_t count
+    cdef Py_ssize_t limit
+    cdef double[:, ::1] keys  # table, gap, target width, source width
+    cdef int[::1] slots
+
+    def __init__(self, Py_ssize_t limit):
+        self.count, self.limit = 0, limit
+        self.blocks = np.empty((0, P, P))
+        self.keys = np.empty((0, 4))
+
+    cdef inline int* slot(self, const double* key) noexcept nogil:
+        cdef uint64_t mask = self.slots.shape[0] - 1, at = scramble(key) & mask
+        cdef const double* other
+        while self.slots[at] >= 0:
+            other = &self.keys[self.slots[at], 0]
+            if other[0] == key[0] and other[1] == key[1] and other[2] == key[2] and other[3] == key[3]:
+                break
+            at = (at + 1) & mask
+        return &self.slots[at]
+
+    cdef void reserve(self, Py_ssize_t wanted):
+        """Room for `wanted` keys in the hash table."""
+        cdef int k
+        if wanted <= self.keys.shape[0]:
+            return
+        size = 1 << max(8, int(wanted).bit_length())
+        keys = np.empty((size, 4))
+        keys[: self.count] = self.keys[: self.count]
+        self.keys, self.slots = keys, np.full(2 * size, -1, np.intc)
+        for k in range(self.count):
+            self.slot(&self.keys[k, 0])[0] = k
+
+    def assemble(
+        self, int table, const double[::1] edges, const Py_ssize_t[::1] starts,
+        const double[::1] coefficients, const double[::1] cells, int[:, ::1] index,
+    ):
+        """Set index[k, j + 1] to the place of block (k, j) in `blocks`; zero blocks are left alone.
+
+        Cell -1 holds the step at the origin. Returns False, and empties the store, if the limit is passed.
+        """
+        cdef Pieces S = pieces_of(edges, starts, coefficients)
+        cdef Py_ssize_t k, j, known = self.count, n = cells.shape[0] - 1
+        cdef double key[4]
+        cdef int* slot
+        self.reserve(min(known + n * (n + 3) // 2, self.limit + n + 1))
+        with nogil:
+            for k in range(n):
+                if self.count > self.limit:
+                    break
+                for j in range(k, -2, -1):
+                    key[0], key[1], key[2] = table, cells[k] - cells[j + 1], cells[k + 1] - cells[k]
+                    key[3] = cells[j + 1] - cells[j] if j >= 0 else 0
+                    if key[1] >= S.edges[S.count]:
+                        break
+                    slot = self.slot(key)
+                    if slot[0] < 0:
+                        slot[0] = self.count
+                        memcpy(&self.keys[self.count, 0], key, sizeof(key))
+                        self.count += 1
+                    index[k, j + 1] = slot[0]
+        if self.count > self.limit:
+            self.__init__(self.limit)
+            return False
+        self.compute(&S, known)
+        return True
+
+    cdef void compute(self, const Pieces* S, Py_ssize_t known):
+        cdef Py_ssize_t k
+        if self.count > len(self.blocks):
+            grown = np.empty((min(max(2 * self.count, 128), self.limit), P, P))
+            grown[:known] = self.blocks[:known]
+            self.blocks = grown
+        cdef double[:, :, ::1] blocks = self.blocks
+        cdef Py_ssize_t between_checks = max(1, 2000000 // (S.count + 1000))
+        with nogil:
+            for k in range(known, self.count):
+                fill_block(S, self.keys[k, 1], self.keys[k, 2], self.keys[k, 3], &blocks[k, 0, 0])
+                if (k + 1) % between_checks == 0:
+                    with gil:
+                        PyErr_CheckSignals()

@@ -1,0 +1,1 @@
+"""Ruin within a fixed or a random time."""

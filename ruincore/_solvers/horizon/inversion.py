@@ -1,0 +1,121 @@
+"""The Fourier series in time along one contour, summed on a mesh that is refined for its sum.
+
+All its terms use one mesh. The sum is then the exact solution in time of the equations discretised in
+the surplus, so the large factor exp(s t) multiplies rounding but not the error of the mesh.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import comb, erfc
+
+from ..._types import Complexes, Floats, Integers
+from ..mesh import grid
+from ..mesh.adapt import Targets, refine
+from ..mesh.galerkin import Fields, MeshTooLarge, Operator, Problem
+from ..mesh.roughness import remove_kinks
+from ..mesh.solution import Solution
+from ..query import Values
+from .contour import lift
+
+_TERMS = (36, 54, 84, 128, 200, 320, 512, 820, 1300, 2100)
+_EULER_ORDER = 12
+_MOST_WORK = 2e10  # multiplications in one pass beyond the shortest series, about ten seconds
+_BATCH_ENTRIES = 4_000_000
+
+
+class Inversion:
+    """psi at the times `shares * span`, with shares in [1/2, 1], from the contour at `rung`."""
+
+    def __init__(
+        self, problem: Problem, edges: Floats, targets: Targets, span: float, shares: Floats, rung: float
+    ) -> None:
+        self.problem, self.span, self.shares, self.rung = problem, span, shares, rung
+        self.top = targets.top
+        self._truncations: dict[Solution, Fields] = {}
+        self.terms = _TERMS[0]
+        self.solution = refine(problem, edges, self._attempt, targets)
+        for self.terms in _TERMS[1:]:  # noqa: B020
+            x, cells, curves = targets.probes(self.solution)
+            allowed = targets.allowed(self.solution.read(x, cells, curves)[0])
+            allowed = np.maximum(allowed, 4 * self.solution.noise[curves, cells])
+            if np.all(self._truncation(x, cells, curves) <= 0.6 * allowed) or self._too_long(
+                self.solution.edges
+            ):
+                break
+            self.solution = refine(problem, self.solution.edges, self._attempt, targets)
+        self._truncations = {self.solution: self._truncations[self.solution]}
+
+    def values(self, levels: Floats, curves: Integers) -> Values:
+        """The values with all errors but the alias."""
+        values = self.solution.values(levels, curves)
+        x = np.maximum(levels + self.problem.origin, 0)
+        error = values.error + self._truncation(x, self.solution.cells_of(x), curves).sum(axis=1)
+        error[x > self.top] = np.inf
+        return values._replace(error=error)
+
+    def _truncation(self, x: Floats, cells: Integers, curves: Integers) -> Floats:
+        gaps = self._truncations[self.solution].at(self.solution.edges, x, cells, curves)
+        error: Floats = 2 * np.abs(gaps).max(axis=1)
+        return error
+
+    def _too_long(self, edges: Floats) -> bool:
+        cells = len(edges) - 1
+        return 8 * self.terms * self.problem.work(cells) > _MOST_WORK and (
+            self.terms > _TERMS[0] or cells > 150
+        )
+
+    def _attempt(self, edges: Floats, watched: int) -> Solution:
+        if self._truncations and self._too_long(edges):
+            raise MeshTooLarge
+        operator = self.problem.on(edges, lift(self.rung))
+        fields, gaps, envelope = self._sum(operator)
+        roughness = remove_kinks(operator, fields, np.zeros(len(self.shares), np.intp), 1.0)
+        remainder = grid.remainder(operator, 1 / self.span)
+        solution = Solution(operator, fields, roughness, remainder, envelope=envelope)
+        self._truncations[solution] = gaps
+        return solution
+
+    def _sum(self, operator: Operator) -> tuple[Fields, Fields, Floats]:
+        """The series; its gaps to two shorter ones, in the place of the two orders; and its envelope."""
+        exponents = self.rung + 1j * math.pi * np.arange(self.terms)
+        plain = np.exp(np.outer(self.shares, exponents) - math.log(lift(self.rung))) / exponents
+        plain[:, 0] /= 2
+        full, *shorter = (
+            plain * taper(self.shares, self.terms, self.terms * part // 6) for part in (6, 5, 4)
+        )
+        weights = np.concatenate([full, *(full - short for short in shorter)])
+        values = slopes = envelope = np.zeros(1)
+        first, batch = 0, []
+        for k, exponent in enumerate(exponents):
+            batch.append(operator.solve(complex(exponent) / self.span))
+            if k + 1 == self.terms or len(batch) * batch[0].slopes.size > _BATCH_ENTRIES:
+                part, terms = weights[:, first : k + 1], np.concatenate([term.values for term in batch])
+                values = values + _real_sum(part, terms)
+                slopes = slopes + _real_sum(part, np.concatenate([term.slopes for term in batch]))
+                envelope = envelope + np.tensordot(np.abs(part[: len(full)]), np.abs(terms[:, :, 0]), 1)
+                first, batch = k + 1, []
+        reach = np.ones(len(operator.edges))
+        (values, *value_gaps), (slopes, *slope_gaps) = np.split(values, 3), np.split(slopes, 3)
+        gaps = (np.stack([gap[:, :, 0] for gap in pair], axis=2) for pair in (value_gaps, slope_gaps))
+        return Fields(values.copy(), slopes.copy(), reach), Fields(next(gaps), next(gaps), reach), envelope
+
+
+def taper(shares: Floats, terms: int, used: int) -> Complexes:
+    """Factors that end the series smoothly after `used` of its terms; shape (times, terms)."""
+    factors = np.zeros((len(shares), terms), complex)
+    if terms >= 200:
+        # A long series is there for kinks in time, which a wide taper keeps local.
+        factors[:, :used] = erfc(11 * (np.arange(used) / used - 0.7) / 0.6) / 2
+        return factors
+    # Euler's summation: the terms turn by z, so (next sum - z sum) / (1 - z) cancels most of what is left.
+    later = 1 / (1 - np.exp(1j * math.pi * shares[:, None]))
+    j = np.arange(_EULER_ORDER + 1)
+    means = comb(_EULER_ORDER, j) * later**j * (1 - later) ** (_EULER_ORDER - j)
+    factors[:, : used - _EULER_ORDER] = 1
+    factors[:, used - _EULER_ORDER : used] = np.cumsum(means[:, :0:-1], axis=1)[:, ::-1]
+    return factors
+
+
+def _real_sum(weights: Complexes, terms: Complexes) -> Floats:
+    return np.tensordot(weights.real, terms.real, 1) - np.tensordot(weights.imag, terms.imag, 1)

@@ -1,0 +1,170 @@
+"""Refinement of the mesh until the error estimate meets the tolerance at the levels asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._limits import UNDERFLOW
+from ..._types import Flags, Floats, Integers
+from ..query import MINOR_SHARE, Query
+from . import grid
+from .galerkin import MeshTooLarge, Problem
+from .solution import Solution
+
+_MARGIN = 0.5  # the error is checked at a few points of each cell, so it is held to half the tolerance
+_UNRESOLVED = 1e-2  # a cell with a larger relative error spoils those above it
+_MOST_PASSES = 80
+_PATIENCE = 5
+
+Attempt = Callable[[Floats, int], Solution]  # from the edges, and the first edge past the targets
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Where curves must be accurate: at distances `x`, sorted within each curve, or also between them."""
+
+    x: Floats
+    curves: Integers
+    dense: bool
+    rtol: float
+    atol: float
+
+    @classmethod
+    def of(cls, query: Query, origin: float, curves: Integers | None = None) -> "Targets":
+        """The levels of a query, each on its own curve or all on the first."""
+        x = np.maximum(query.levels + origin, 0)
+        if curves is None:
+            x, curves = np.sort(x), np.zeros(len(x), np.intp)
+        else:
+            order = np.lexsort((x, curves))
+            x, curves = x[order], curves[order]
+        return cls(x, curves, query.dense, query.rtol, max(query.atol, UNDERFLOW))
+
+    @property
+    def top(self) -> float:
+        return float(self.x.max())
+
+    def probes(self, solution: Solution) -> tuple[Floats, Integers, Integers]:
+        """The first and last target of each curve in each cell: distances, cells and curves."""
+        x, curves = self._spread(solution.edges) if self.dense else (self.x, self.curves)
+        cells = solution.cells_of(x)
+        key = curves * len(solution.edges) + cells
+        ends = np.ones(len(x), bool)
+        ends[1:-1] = key[2:] != key[:-2]
+        return x[ends], cells[ends], curves[ends]
+
+    def _spread(self, edges: Floats) -> tuple[Floats, Integers]:
+        points = np.stack([edges[:-1], np.nextafter(edges[1:], 0)], axis=1).ravel()
+        present, first, count = np.unique(self.curves, return_index=True, return_counts=True)
+        spread = np.clip(points, self.x[first, None], self.x[first + count - 1, None])
+        return spread.ravel(), np.repeat(present, len(points))
+
+    def allowed(self, entries: Floats) -> Floats:
+        """The error allowed in each of (..., columns, m) entries."""
+        size = np.abs(entries)
+        if entries.shape[-2] > 1:
+            size = np.maximum(size, MINOR_SHARE * size.sum(axis=-2, keepdims=True))
+        return _MARGIN * (self.atol / entries.shape[-2] + self.rtol * size)
+
+
+@dataclass(frozen=True, eq=False)
+class _Review:
+    """How far a solution misses the tolerance, as multiples of it."""
+
+    excess: float  # from all causes but the closure
+    closure: float
+    local: Floats  # by cell, from the cell's own polynomial at the targets in it
+    polluted: float  # at targets whose own cell is fine
+
+
+def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) -> Solution:
+    """The first solution that meets the targets, or the best one found within the limits."""
+    best: Solution | None = None
+    least, stalled = math.inf, 0
+    slack = min(math.sqrt(targets.rtol) / 10, _UNRESOLVED / 2)  # relative error tolerated away from targets
+    splitter: grid.Splitter | None = None
+    for _ in range(_MOST_PASSES):
+        watched = min(int(edges.searchsorted(targets.top, "right")), len(edges) - 1)
+        try:
+            solution = attempt(edges, watched)
+        except MeshTooLarge:
+            break
+        review = _review(solution, targets)
+        miss = review.excess + review.closure
+        if miss <= 1:
+            return solution
+        coarse = _coarseness(solution, targets, watched, grid.finest_step(problem))
+        unresolved = coarse > _UNRESOLVED
+        stalled = 0 if miss < 0.7 * least or unresolved.any() or review.closure > 0.3 else stalled + 1
+        if best is None or miss <= least or unresolved.any():
+            best, least = solution, miss
+        if review.closure > 0.3:
+            coarse[-2:] = 0  # they show the false boundary, which is about to move
+        elif review.polluted > 0.7 and not unresolved.any():
+            slack = max(min(slack, coarse.max() / min(4 * review.polluted, 1e3)), 2e-15)
+        excess = np.maximum(review.local / 0.35, coarse / slack)
+        cells = _to_split(excess, unresolved)
+        finer = edges
+        if cells.size:
+            splitter = splitter or grid.Splitter(problem)
+            finer = splitter.split(edges, cells, excess[cells], _worst_series(solution, cells))
+        if review.closure > 0.3:
+            finer = grid.extend(finer, problem.origin, _fall(solution), review.closure)
+        if stalled >= _PATIENCE or len(finer) == len(edges):
+            break
+        edges = finer
+    if best is None:
+        raise ValueError(
+            "the model needs a mesh past the solver's limit on memory; use fewer states or levels"
+        )
+    return best
+
+
+def _review(solution: Solution, targets: Targets) -> _Review:
+    x, cells, curves = targets.probes(solution)
+    value, error = solution.read(x, cells, curves)
+    allowed = targets.allowed(value)
+    noise = solution.noise[curves, cells]
+    allowed = np.maximum(allowed, 4 * noise)
+    excess = (error / allowed).max(axis=(1, 2))
+    closure = float((solution.closure[curves] / allowed).max())
+    own = (solution.local[curves, cells] / allowed).max(axis=(1, 2))
+    local = np.zeros(len(solution.edges) - 1)
+    np.maximum.at(local, cells, own)
+    worst = float(excess.max())
+    polluted = float(np.where(own < excess / 30, excess, excess * (own <= 0.35)).max())
+    return _Review(worst if worst == worst else math.inf, closure, local, polluted)
+
+
+def _coarseness(solution: Solution, targets: Targets, watched: int, step: float) -> Floats:
+    """The error of each cell's polynomial, relative to what it could disturb."""
+    scale = targets.allowed(solution.scale[:, 1:]) / (_MARGIN * targets.rtol)
+    felt = np.maximum(solution.fields.influence[watched:-1, None, None], 1e-200)
+    scale[:, watched:] = np.maximum(scale[:, watched:], scale[:, watched - 1, None] / felt)
+    relative = (np.maximum(solution.local - 4 * solution.noise, 0) / scale).max(axis=(0, 2, 3))
+    # Claims seldom land in a cell much narrower than themselves.
+    return np.minimum(relative, 1) * np.minimum(np.diff(solution.edges) / step, 1)
+
+
+def _to_split(excess: Floats, unresolved: Flags) -> Integers:
+    """The cells that miss, up to a few unresolved ones: what lies above those cannot be judged yet."""
+    budget = max(4, len(excess) // 6)
+    return np.flatnonzero((excess > 1) & (np.cumsum(unresolved) <= budget))
+
+
+def _worst_series(solution: Solution, cells: Integers) -> Floats:
+    relative = (solution.local / (solution.size[:, 1:] + solution.size[:, :-1] + UNDERFLOW))[:, cells]
+    shape = (relative.shape[0], *relative.shape[2:])
+    curve, column, state = np.unravel_index(
+        relative.swapaxes(0, 1).reshape(len(cells), -1).argmax(axis=1), shape
+    )
+    series: Floats = solution.fields.slopes[curve, cells, 0, column, state]
+    return series
+
+
+def _fall(solution: Solution) -> float:
+    """The factor by which the last cell lowered the error of the closure."""
+    before, last = solution.size[:, -3:-1].max(axis=(0, 2, 3)) * solution.fields.influence[-2:]
+    return float(last / before) if before else 0.0

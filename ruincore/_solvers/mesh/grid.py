@@ -1,0 +1,193 @@
+"""Where the edges of the mesh go: the first guess, the splitting of cells, and the far end."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..._types import Floats, Integers
+from .galerkin import Operator, Problem
+
+FARTHEST = 1e295
+_FAR_RATIO = 16.0
+_FEW_KINKS = 12
+_ALTERNATING = (-1.0) ** np.arange(16)
+
+
+def first_edges(problem: Problem, top: float, discount: float, rtol: float) -> Floats:
+    """Cells that double away from the ruin level and from zero surplus, past the distance `top`."""
+    origin, step = problem.origin, finest_step(problem)
+    edges = [0.0, origin, *_layer(problem, discount, step)]
+    if origin:
+        edges += _powers(step, 4, origin / 2) + [origin - gap for gap in _powers(2 * step, 2, origin / 2)]
+    reach = max(top - origin, 8 * max(law.scale for law in problem.process.arrivals.laws), origin / 1024)
+    above = _powers(step, 2, 2 * reach)
+    for ratio in _far_ratios(problem, discount, rtol):
+        if above[-1] * ratio < FARTHEST:
+            above.append(above[-1] * ratio)
+    edges += [origin + gap for gap in above]
+    problem.tabulate(edges[-1])
+    kinks = [
+        float(kink) for table in problem.tables if len(table.kinks) <= _FEW_KINKS for kink in table.kinks
+    ]
+    if not kinks or len(kinks) > 4 * _FEW_KINKS:
+        return np.array(sorted(set(edges)))
+    return _with_kinks(np.unique(edges), np.unique(kinks), origin)
+
+
+def finest_step(problem: Problem) -> float:
+    """A power of two below the size of the smallest claims. Dyadic edges let cells share their blocks."""
+    return math.ldexp(0.25, math.frexp(min(law.scale for law in problem.process.arrivals.laws))[1])
+
+
+def _powers(first: float, ratio: float, below: float) -> list[float]:
+    count = math.ceil((math.log(below) - math.log(first)) / math.log(ratio)) if below > first else 0
+    return [math.ldexp(first, round(k * math.log2(ratio))) for k in range(count)]
+
+
+def _layer(problem: Problem, discount: float, step: float) -> list[float]:
+    """Edges for the boundary layer that diffusion has at the ruin level."""
+    process = problem.process
+    spread = process.volatility**2 / 2
+    if not spread:
+        return []
+    width = math.sqrt(spread / (process.arrivals.D1.sum(axis=1).max() + discount + process.debit))
+    if not process.debit:
+        width = min(width, spread / process.premium)
+    first = math.ldexp(1, math.frexp(2 * width)[1])
+    return _powers(first, 2, min(step, 16 * first)) + _powers(32 * first, 8, step)
+
+
+def _far_ratios(problem: Problem, discount: float, rtol: float) -> list[float]:
+    """Growth of the cells past the last level, out to where the tail of the claims says Phi is negligible."""
+    process = problem.process
+    tails = [law.tail for law in process.arrivals.laws]
+    index = min((tail.index for tail in tails if tail.index is not None), default=None)
+    if index is None or process.certain_ruin:
+        return [2, 4, 4] if all(tail.kind in ("exponential", "thin") for tail in tails) else [2, 4, 4, 8, 16]
+    decay = index if discount or process.credit else index - 1
+    needed = math.log(30 / rtol) / max(decay, 0.25) - math.log(8)
+    return [2, 4, 4, 8] + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
+
+
+def _with_kinks(edges: Floats, kinks: Floats, origin: float) -> Floats:
+    """Add the kinks as edges, in place of those that are close to them."""
+    kinks = kinks[kinks < edges[-3]]
+    if not kinks.size:
+        return edges
+    gaps = np.diff(edges)
+    room = np.minimum(np.append(gaps, 0), np.insert(gaps, 0, 0))
+    crowded = (np.abs(edges[:, None] - kinks).min(axis=1) < room / 3) & (edges != origin)
+    return _tidy(np.concatenate([edges[~crowded], kinks]), origin)
+
+
+def _tidy(points: Floats, origin: float) -> Floats:
+    """Sorted edges, without those that differ from a neighbour by rounding alone."""
+    edges = np.unique(points)
+    edges = edges[(np.abs(edges - origin) > 1e-14 * origin) | (edges == origin)]
+    return edges[np.insert(np.diff(edges) > 1e-14 * edges[1:], 0, True)]
+
+
+def remainder(operator: Operator, discount: float) -> float:
+    """How many times the solution at the far end may exceed its fall over the last cell."""
+    problem, edges = operator.problem, operator.edges
+    process, worst = problem.process, 1.0
+    # The forcing on a cell is felt for the time it takes to cross it, or until the discount ends it.
+    time = [
+        1 / (process.premium / float(right - left) + discount + process.credit)
+        for left, right in pairwise(edges[-3:])
+    ]
+    for table in {table for row in problem.omegas for table in row}:
+        before, last = (abs(float(mean)) for mean in operator.series[table][-2:, 0])
+        if last:
+            ratio = last * time[1] / (before * time[0]) if before * time[0] else math.inf
+            worst = max(worst, ratio / (1 - ratio) if ratio < 1 else 1e12)
+        elif table.edges[-1] > edges[-1] and np.any(table.coefficients):
+            worst = math.inf
+    return worst
+
+
+def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
+    """More cells at the far end, if each lowers the closure's error by `fall` and `excess` must go."""
+    count = 3 if not 0 < fall < 0.9 else math.ceil(math.log(min(4 * excess, 1e30)) / -math.log(fall))
+    last = float(edges[-1]) - origin
+    return np.append(
+        edges, origin + np.array(_powers(last * _FAR_RATIO, _FAR_RATIO, FARTHEST)[: min(count, 40)])
+    )
+
+
+class Splitter:
+    """Chooses the new edges inside cells that are too wide."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.origin = problem.origin
+        self.kinks, self.strength = _solution_kinks(problem)
+
+    def split(self, edges: Floats, cells: Integers, excess: Floats, slopes: Floats) -> Floats:
+        """`excess` is how far each of the cells misses its tolerance, and `slopes` its worst series."""
+        upper = np.abs(slopes[:, 11:]).sum(axis=1)
+        slow = upper > 0.12 * np.abs(slopes[:, 6:11]).sum(axis=1)
+        # Slowly falling terms of alternating sign mark a singularity at the left end; of one sign, at the right.
+        at_left = slow & (np.abs(slopes[:, 11:] @ _ALTERNATING[11:]) > 0.99 * upper)
+        at_right = slow & (np.abs(slopes[:, 11:].sum(axis=1)) > 0.99 * upper)
+        points: list[float] = []
+        for k, miss, side in zip(cells, excess.tolist(), (at_right * 1 - at_left).tolist(), strict=True):
+            left, right = float(edges[k]), float(edges[k + 1])
+            if right - left > 1e-13 * right and right - left > 1e-280:
+                points += self._at_kinks(left, right) or self._evenly(left, right, miss, side)
+        return _tidy(np.concatenate([edges, points]), self.origin)
+
+    def _at_kinks(self, left: float, right: float) -> list[float]:
+        if not self.kinks.size:
+            return []
+        margin = 1e-13 * right
+        first, stop = self.kinks.searchsorted([left + margin, right - margin])
+        if first >= stop:
+            return []
+        strength = self.strength[first:stop]
+        chosen = self.kinks[first:stop][strength > 0.2 * strength.max()]
+        if len(chosen) > 4:
+            return []
+        points = [float(kink) for kink in chosen]
+        widest = max(pairwise([left, *points, right]), key=lambda cell: cell[1] - cell[0])
+        return [*points, sum(widest) / 2] if widest[1] - widest[0] > 0.8 * (right - left) else points
+
+    def _evenly(self, left: float, right: float, excess: float, side: int) -> list[float]:
+        width, bits = right - left, math.log2(min(max(excess, 1), 1e30))
+        anchor = self.origin if left >= self.origin else 0.0
+        if left > anchor and right - anchor > 3 * (left - anchor):
+            return [anchor + gap for gap in _powers(2 * (left - anchor), 2, 0.75 * (right - anchor))]
+        if side:
+            gaps = [width / 2**k for k in (1, 2, 3, 5, 7, 9, 11, 13)[: 1 + int(bits / 3)]]
+            return [left + gap if side < 0 else right - gap for gap in gaps]
+        parts = 2 if bits < 10 else 4
+        return [left + width * k / parts for k in range(1, parts)]
+
+
+def _solution_kinks(problem: Problem) -> tuple[Floats, Floats]:
+    """The sorted points where the solution is not smooth, with a rough measure of how much it matters.
+
+    Each claim can carry a kink up by a kink of the survival function, and makes it one order milder.
+    """
+    strengths = {
+        table: np.maximum(np.abs(table.jumps), 1e-3 / (1 + len(table.kinks))) for table in problem.tables
+    }
+    steps = np.concatenate([table.kinks for table in problem.survivals])
+    sizes = np.concatenate([strengths[table] for table in problem.survivals])
+    points = np.concatenate([[problem.origin], *(table.kinks for table in strengths)])
+    strength = np.concatenate([[0.1], *(size / size.sum() for size in strengths.values())])
+    if len(points) == 1:
+        return points[:0], strength[:0]
+    found = [(points, strength)]
+    for order in range(2, 12):
+        if not 0 < len(points) * len(steps) <= 100_000:
+            break
+        sums = np.add.outer(points, steps).ravel()
+        mantissa, exponent = np.frexp(sums)
+        _, first, same = np.unique(np.ldexp(mantissa.round(13), exponent), True, True)
+        strength = np.bincount(same, np.outer(strength, sizes / sizes.sum()).ravel()) / (4 * order)
+        points = sums[first]
+        found.append((points, strength))
+    points, strength = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    by_place = np.argsort(points)
+    return points[by_place], strength[by_place]

@@ -1,0 +1,90 @@
+"""A solution on one mesh, with the estimate of its error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats, Integers
+from ..query import Values
+from .galerkin import COARSE_TERMS, TERMS, Fields, Operator
+from .roughness import Roughness
+
+_EPS = float(np.finfo(float).eps)
+# Term a of a slope moves the function by at most 1 / (2a + 1), and at these degrees by a third of that.
+_TAIL_WEIGHTS = np.where(np.arange(TERMS) >= COARSE_TERMS - 2, 1.0 / np.arange(1, 2 * TERMS, 2), 0)
+
+
+class Solution:
+    """Several curves on one mesh. Arrays by cell are (curves, cells, columns, m).
+
+    The error at a point is the sum of: three times the gap to the coarse solution, which shows what
+    other cells and rounding contribute; `local`, the size of the highest terms of that gap on the
+    cell; `noise`, which no finer mesh removes; and `closure`, the effect of ending the mesh.
+
+    Where the curves are sums that cancel, `envelope` is the sum of the terms' sizes at each edge.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        fields: Fields,
+        roughness: Roughness | None,
+        remainder: float,
+        *,
+        envelope: Floats | None = None,
+        flat_end: bool = False,
+    ) -> None:
+        problem = operator.problem
+        self.edges, self.origin, self.struck = operator.edges, problem.origin, problem.system.struck
+        self.fields, self.roughness = fields, roughness
+        self.local = np.abs(fields.slopes[:, :, 0] - fields.slopes[:, :, 1]) @ _TAIL_WEIGHTS
+        values = fields.values[:, :, 0]
+        self.size = np.abs(values)
+        terms = self.size if envelope is None else envelope
+        self.scale = self.size if envelope is None else np.maximum(self.size, 1e-5 * envelope)
+        self.noise = 8 * _EPS * np.maximum(terms[:, 1:], terms[:, :-1])
+        self.table_error = 2 * max(table.error for table in problem.tables)
+        last = np.abs(values[:, -2] - values[:, -3]) if flat_end else self.size[:, -2]
+        self.closure = remainder * fields.influence[-1] * last.max(axis=2, keepdims=True)
+
+    def cells_of(self, x: Floats) -> Integers:
+        return np.minimum(self.edges.searchsorted(x, "right"), len(self.edges) - 1) - 1
+
+    def read(self, x: Floats, cells: Integers, curves: Integers) -> tuple[Floats, Floats]:
+        """The entries (n, columns, m) of the given curves, and their errors less the closure's."""
+        both = self.fields.at(self.edges, x, cells, curves)
+        value = both[:, 0]
+        error = 3 * np.abs(value - both[:, 1]) + (self.local + self.noise)[curves, cells]
+        if self.roughness is not None:
+            value = value + self.roughness.at(x, cells, curves)
+        return value, error
+
+    def values(self, levels: Floats, curves: Integers) -> Values:
+        """Curve curves[i] at the surplus levels[i]."""
+        x = np.maximum(levels + self.origin, 0)
+        cells = self.cells_of(x)
+        value, error = self.read(x, cells, curves)
+        error += self.closure[curves] + self.table_error * np.abs(value)
+        if self.origin:  # x is known only to the rounding of the ruin level
+            steepness = np.abs(self.fields.slopes[:, :, 0, :, :, :3]).sum(axis=-1)[curves, cells]
+            error += (_EPS * np.maximum(x, self.origin) / np.diff(self.edges)[cells])[
+                :, None, None
+            ] * steepness
+        n, columns, m = value.shape
+        claims = len(self.struck)
+        by_claim = np.zeros((n, m, m))
+        by_claim[:, :, self.struck] = value[:, :claims].swapaxes(1, 2)
+        by_oscillation = value[:, claims:].swapaxes(1, 2) if columns > claims else None
+        return Values(by_claim, by_oscillation, error.sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class MeshCurve:
+    """One of the curves of a solution."""
+
+    solution: Solution
+    curve: int = 0
+    method: str = "lattice"
+
+    def at(self, levels: Floats) -> Values:
+        return self.solution.values(levels, np.full(len(levels), self.curve))
