@@ -1,0 +1,108 @@
+"""What the simulator is asked, and the form of an estimator that answers part of it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._laws import Law
+from .._parallel import checkpoint
+from .._penalty import Penalty
+from .._process import Process
+from .._types import Flags, Floats, Integers
+from .streams import Moments
+
+PremiumProcess: TypeAlias = Callable[[Floats, Floats, float, np.random.Generator], tuple[Any, Any]]
+
+BATCH_ENTRIES = 1 << 18  # the size of the arrays of one batch of paths
+
+_INDICATORS = ("one", "deficit_at_most", "deficit_exceeds", "surplus_at_most", "claim_at_most")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One target for each entry of `levels` and `horizons`; `places` are their positions in the answer.
+
+    With a `horizon_law`, the horizons are all infinite.
+    """
+
+    process: Process
+    places: Integers
+    levels: Floats
+    horizons: Floats
+    horizon_law: Law | None
+    penalty: Penalty
+    discount: float
+    paths: int
+    premium_process: PremiumProcess | None = None
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def only(self, chosen: Flags | Integers) -> "Request":
+        """The request for some of the targets."""
+        return replace(
+            self, places=self.places[chosen], levels=self.levels[chosen], horizons=self.horizons[chosen]
+        )
+
+    def split_by(self, keys: Floats | Integers) -> list["Request"]:
+        """One request for each distinct key."""
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1
+        return [self.only(part) for part in np.split(order, starts) if len(part)]
+
+    @property
+    def endless(self) -> Flags:
+        """The targets that have neither a horizon nor a discount."""
+        return np.isinf(self.horizons) & (self.horizon_law is None and not self.discount)
+
+    @property
+    def largest_penalty(self) -> float:
+        return 1.0 if self.penalty.kind in _INDICATORS else np.inf
+
+
+class Estimator:
+    """A way to score paths for the targets of `request`. It is pickled to reach other processes."""
+
+    method: str
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        """Summaries of batches of paths, `size` of them in all."""
+        raise NotImplementedError
+
+    def ceiling(self) -> Floats:
+        """For each target, the most that a path could score."""
+        return np.full(len(self.request), self.request.largest_penalty)
+
+    def unseen(self, values: Floats) -> Floats:
+        """For each target, a bound on a part of the value that the paths may have missed altogether."""
+        return np.zeros(len(self.request))
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Moments:
+        with np.errstate(under="ignore"):
+            return reduce(Moments.__add__, self.batches(rng, size))
+
+
+def batch_sizes(size: int, entries: float) -> Iterator[int]:
+    """Numbers of paths that add up to `size`, where one path takes about `entries` array entries."""
+    batch = max(int(BATCH_ENTRIES / max(entries, 1)), 1)
+    for start in range(0, size, batch):
+        checkpoint()
+        yield min(batch, size - start)
+
+
+def run_horizons(request: Request, rng: np.random.Generator, size: int) -> Floats:
+    """How long each of `size` paths must run to answer every target."""
+    if request.horizon_law is None:
+        return np.full(size, request.horizons.max())
+    return np.array(request.horizon_law.sample(rng, size), np.float64)
+
+
+def longest_horizon(request: Request) -> float:
+    """The mean of `run_horizons`."""
+    return float(request.horizons.max()) if request.horizon_law is None else request.horizon_law.mean
