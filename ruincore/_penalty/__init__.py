@@ -1,31 +1,20 @@
 """Penalties w(x, y), and the forcing omega that each gives."""
 
-from .._laws import Law, Table
-from .._types import Floats
+from .base import Penalty
+from .custom import Custom
+from .ready import ONE
 
-
-class Penalty:
-    """w(x, y), with x the surplus just before ruin and y = |surplus at ruin|."""
-
-    kind: str  # "one", "custom", or the name of its function in ruincore.penalties
-    parameter: float
-
-    def __call__(self, x: Floats, y: Floats) -> Floats:
-        raise NotImplementedError
-
-    def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
-        """E[w(u, X - u); X > d] as a function of d = u - ruin_level, the distance to ruin."""
-        raise NotImplementedError
-
-    def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
-        """omega at the given distances."""
-        raise NotImplementedError
-
-    def omega_tail(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
-        """The integral of omega from each distance to infinity."""
-        raise NotImplementedError
+__all__ = ["Penalty", "as_penalty"]
 
 
 def as_penalty(candidate: object) -> Penalty:
     """The internal form of a user's `penalty`; None is w = 1."""
-    raise NotImplementedError
+    if candidate is None:
+        return ONE
+    if isinstance(candidate, Penalty):
+        return candidate
+    if not callable(candidate):
+        raise TypeError(f"penalty must be a function w(x, y) or None, not a {type(candidate).__name__}")
+    if getattr(candidate, "__module__", None) == "ruincore.penalties":
+        raise TypeError(f"penalty needs its parameter, as in {getattr(candidate, '__name__', '')}(1)")
+    return Custom(candidate)

@@ -1,0 +1,225 @@
+"""Laws known only by the functions that another library, or the user, provides."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+from . import integrals
+from .base import THIN, UNKNOWN, Law, Tail
+from .density import Integral, density_length
+from .discrete import from_atoms, merge_atoms
+
+Function = Callable[[Floats], Any]
+Sampler = Callable[[np.random.Generator, int], Any]
+
+_FRACTIONS = np.arange(1, 65) / 64
+
+
+class Foreign(Law):
+    """A law around functions that may overflow, warn, lose their tail or be wrong. Call `settle` before use."""
+
+    def __init__(
+        self,
+        name: str,
+        sf: Function,
+        pdf: Function | None,
+        sampler: Sampler | None,
+        support: tuple[float, float],
+        tail: Tail = UNKNOWN,
+    ) -> None:
+        self._name, self._sf, self._pdf, self._sampler = name, sf, pdf, sampler
+        self.support, self.tail = support, tail
+        self._end = support[1]  # sf is not asked from here on
+        self._integral: Integral | None = None
+        self._join = math.inf  # from here on sf is the integral of the density
+
+    def sf(self, x: Floats) -> Floats:
+        x = np.asarray(x, dtype=np.float64)
+        values = np.where(x < self.support[0], 1.0, 0.0)
+        own = (x >= self.support[0]) & (x < min(self._end, self._join))
+        if own.any():
+            values[own] = self._checked(x[own])
+        if self._integral is not None:
+            far = (x >= self._join) & (x < self.support[1])
+            with np.errstate(all="ignore"):
+                values[far] = np.minimum(self._integral(x[far]), 1.0)
+        return values
+
+    def pdf(self, x: Floats) -> Floats:
+        if self._pdf is None:
+            return super().pdf(x)
+        x = np.asarray(x, dtype=np.float64)
+        values, inside = np.zeros(x.shape), (x >= self.support[0]) & (x < self.support[1])
+        values[inside] = np.fmax(self._density(x[inside]), 0)
+        return values
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        if self._sampler is None or not size:
+            return super().sample(rng, size)
+        with np.errstate(all="ignore"):
+            draws = np.array(self._sampler(rng, size), dtype=np.float64)
+        if draws.shape != (size,) or not (draws >= 0).all():
+            raise ValueError(f"the sampler of {self._name} must return {size} numbers, none negative or NaN")
+        return draws
+
+    def use_density(self, unit: float) -> bool:
+        """Take all of sf from the density, if that integrates to 1."""
+        lower, upper = self.support
+        length = density_length(self._density, lower, upper, unit)
+        integral = Integral(self._density, lower, upper, length, self.kinks)
+        if abs(integral.total - 1) < 1e-12:
+            self._adopt(integral, lower)
+        return self._integral is not None
+
+    def settle(self, *, trust_density: bool) -> Law:
+        """Check sf, mend its tail from the density if need be, and find its end, kinks and atoms."""
+        if self._integral is None:
+            x, values = self._probe()
+            cut_short = self._find_end(x, values)
+            if self._pdf is not None and (cut_short or trust_density) and not self.atoms[0].any():
+                self._mend_tail()
+        if self.support[1] < math.inf:
+            self.tail = THIN
+        self._find_atoms()
+        if self.discrete and not self.noise:
+            return from_atoms(*self.atoms, self.tail if self.tail.rate else THIN)
+        return self
+
+    def _call(self, function: Function, x: Floats, label: str) -> Floats:
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(function(x.copy()))
+            except (TypeError, ValueError) as error:
+                raise TypeError(f"{self._name}.{label} must accept a NumPy array: {error}") from error
+        if values.shape != x.shape or values.dtype.kind not in "biufO":
+            raise TypeError(f"{self._name}.{label} must be vectorised: one real number for each point")
+        if values.dtype == np.float32 and label == "sf":
+            self.noise = max(self.noise, 6e-8)
+        return values.astype(np.float64)
+
+    def _density(self, x: Floats) -> Floats:
+        return self._call(self._pdf, x, "pdf") if self._pdf is not None and x.size else np.zeros(x.shape)
+
+    def _checked(self, x: Floats) -> Floats:
+        values = self._call(self._sf, x, "sf")
+        if np.isnan(values).any():  # a formula such as x log x has only a limit at 0
+            values = self._call(self._sf, np.maximum(x, 1e-100), "sf")
+        wrong = ~((values > -1e-7) & (values < 1 + 1e-7))
+        if wrong.any():
+            place = int(wrong.argmax())
+            value = "NaN" if np.isnan(values[place]) else values[place]
+            raise ValueError(f"{self._name}.sf must be a probability, but it is {value} at {x[place]}")
+        return np.clip(values, 0.0, 1.0)
+
+    def _probe(self) -> tuple[Floats, Floats]:
+        """sf on a geometric row, going outward in steps, up to the first point where it has vanished."""
+        lower, upper = self.support
+        x, values = np.array([lower]), self._checked(np.array([lower]))
+        for first, last in ((-120, 1), (1, 8), (8, 16), (16, 32), (32, 64), (64, 256), (256, 1013)):
+            more = lower + 2.0 ** np.arange(first, last)
+            more = more[more < upper]
+            if not more.size or values[-1] <= 1e-300:
+                break
+            found = self._call(self._sf, more, "sf")
+            before = np.append(values[-1], found[:-1])
+            # Far out, a formula may break down or be lost in its rounding.
+            found[(before < 1e-13) & ~((found > 0) & (found <= before))] = 0
+            count = int(np.append(found <= 1e-300, True).argmax())
+            self._checked(more[: max(count, 1)] if count or before[0] >= 1e-13 else x[:1])
+            x, values = np.append(x, more[: count + 1]), np.append(values, found[: count + 1])
+        self._check_falling(x, values)
+        if values[-1] > 0.5 * values[0] > 0 and upper == math.inf:
+            raise ValueError(f"{self._name}.sf must fall to 0, but it is still {values[-1]} at {x[-1]:.3g}")
+        return x, values
+
+    def _check_falling(self, x: Floats, values: Floats) -> None:
+        rises = values - np.minimum.accumulate(values) > 1e-6 * values + 1e-12 + 10 * self.noise
+        if rises.any() or values.min() < -1e-7:
+            place = x[rises.argmax() if rises.any() else values.argmin()]
+            raise ValueError(
+                f"{self._name}.sf must be monotone, falling from 1 to 0; it is not, near {place:.6g}"
+            )
+
+    def _find_end(self, x: Floats, values: Floats) -> bool:
+        """Find where sf becomes 0, and whether that is only because it has run out of digits."""
+        if values[0] <= 0:
+            self.support = (self.support[0], self.support[0])
+            return False
+        if values[-1] > 1e-300 and self.support[1] == math.inf:
+            return False
+        alive = values[-1] > 1e-300
+        low, high, last = (x[-1], self.support[1], values[-1]) if alive else (x[-2], x[-1], values[-2])
+        while np.nextafter(low, high) < high and last > 1e-290:
+            points = low + (high - low) * _FRACTIONS[:-1]
+            found = np.append(self._call(self._sf, points, "sf"), 0.0)
+            count = int((found > 1e-300).argmin())
+            high = points[count] if count < len(points) else high
+            low, last = (points[count - 1], found[count - 1]) if count else (low, last)
+        self._end = float(high)
+        if last <= 1e-290:
+            return False
+        near = float(self._checked(np.array([low - 1e-3 * (low - x[0])]))[0])
+        if near < 8 * last and (last < 1e-13 or last <= 2 * self.noise):
+            self.noise = max(self.noise, 2 * float(last))
+            return True
+        self.support = (self.support[0], self._end)
+        return False
+
+    def _mend_tail(self) -> None:
+        lower, upper = self.support
+        join = float(self.isf(np.array([0.25 * float(self.sf(np.array([lower]))[0])]))[0])
+        wanted = float(self.sf(np.array([join]))[0])
+        length = min(wanted / max(float(self._density(np.array([join]))[0]), 1e-300), 4 * self.scale)
+        if not lower < join < join + length or join >= upper:
+            return
+        integral = Integral(self._density, join, upper, length, self.kinks)
+        if abs(integral.total - wanted) < 3e-14:
+            self._adopt(integral, join)
+        elif not self.use_density(self.scale) and abs(integral.total - wanted) < 1e-12:
+            self._adopt(integral, join)
+
+    def _adopt(self, integral: Integral, join: float) -> None:
+        self._integral, self._join, self.noise = integral, join, 0.0
+        self.kinks = np.append(self.kinks, integral.kinks)
+        self._forget()
+
+    def _forget(self) -> None:
+        for derived in ("_tables", "outline", "breaks"):
+            self.__dict__.pop(derived, None)
+
+    def _find_atoms(self) -> None:
+        lower, upper = self.support
+        values, masses = self.atoms
+        ends = np.array([lower, np.nextafter(upper, 0)])
+        heights = self.sf(ends)
+        at_ends = np.array([1 - heights[0], heights[1] if lower < upper < math.inf else 0.0])
+        if at_ends[1] and heights[1] < (1 - 1e-6) * self.sf(np.array([upper * (1 - 1e-14)]))[0]:
+            at_ends[1] = 0  # a steep end, not a step
+        new = ~np.isin(self.support, values) & (at_ends > [1e-14 + 4 * self.noise, 4 * self.noise])
+        self.atoms = merge_atoms(
+            np.append(values, np.array(self.support)[new]), np.append(masses, at_ends[new])
+        )
+        self._forget()
+        if upper <= 0:
+            return
+        table = self.table(integrals.far_enough(self, 0.0, 0))
+        x = (table.edges[:-1, None] + np.diff(table.edges)[:, None] * _FRACTIONS[3::8]).ravel()
+        self._check_falling(x, table(x))
+        if table.kinks.size:
+            steps = ~np.isin(table.kinks, self.atoms[0]) & (table.jumps < -4 * self.noise)
+            values, masses = np.append(self.atoms[0], table.kinks[steps]), -table.jumps[steps]
+            self.atoms, self.kinks = merge_atoms(values, np.append(self.atoms[1], masses)), table.kinks
+            self.__dict__.pop("breaks", None)
+
+    def has_negative_mass(self) -> bool:
+        """Whether sf, where it is meant for negative x, is below 1 there."""
+        if self.sf(np.zeros(1))[0] > 1 - 1e-14:
+            return False
+        try:
+            far, near = self._call(self._sf, np.array([-1e100, -1e-9 * self.scale]), "sf")
+        except (TypeError, ArithmeticError):
+            return False
+        return bool(abs(far - 1) < 1e-9 and near < 1 - 1e-14)

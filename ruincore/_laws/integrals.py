@@ -1,0 +1,131 @@
+"""Integrals of a survival function out to infinity: its table, and then the shape of its tail."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from .._types import Floats
+from .fit import LARGEST, with_edges
+from .table import Table
+
+if TYPE_CHECKING:
+    from .base import Law
+
+_NODES, _WEIGHTS = legendre.leggauss(16)
+_DECAYS = np.concatenate([np.arange(1.0, 30), np.arange(30.0, 260, 3)]) * 3  # values of |s| x at which to cut
+
+
+def apparent_index(law: "Law") -> float:
+    """Minus the slope of log sf against log x, as far out as sf has digits."""
+    x, values = law.outline
+    count = int((values > 1e4 * law.noise).sum())
+    if count < 3:
+        return math.inf
+    first = count - 1 - max(count // 16, 1)
+    return math.log(values[first] / values[count - 1]) / math.log(x[count - 1] / x[first])
+
+
+def far_enough(law: "Law", start: float, order: float) -> float:
+    """A point past which the integral of x**(order - 1) sf(x) is negligible beside that from `start`."""
+    if law.support[1] < math.inf:
+        return law.support[1]
+    x, values = law.outline
+    first = int(np.searchsorted(x, start))
+    if first >= len(x) - 1:
+        return LARGEST
+    shares = order * np.log(x[first:]) + np.log(values[first:])
+    last = first + int(np.flatnonzero(shares > shares.max() - 42)[-1])
+    return float(x[last + 1]) if last + 1 < len(x) else LARGEST
+
+
+def beyond(law: "Law", table: Table, order: int) -> float:
+    """sf integrated `order` times from the right, at the end of its table, where it falls like a power."""
+    index = _power_of(law)
+    if index <= order or index == math.inf:
+        return 0.0
+    end = float(table.edges[-1])
+    x, values = law.outline
+    place = max(int(np.searchsorted(x, end)) - 1, 0)
+    logarithm = math.log(values[place]) - index * math.log(end / x[place]) + order * math.log(end)
+    return math.exp(min(logarithm, 709)) / math.prod(index - k for k in range(1, order + 1))
+
+
+def continue_beyond(law: "Law", integrated: Table, x: Floats, values: Floats) -> Floats:
+    """`values` of the integrated tail, with those past the end of its table continued as a power."""
+    end = float(integrated.edges[-1])
+    if integrated.reach == math.inf or not (x >= end).any():
+        return values
+    last = integrated(np.nextafter(end, 0))
+    return np.where(x >= end, last * (end / np.maximum(x, end)) ** (_power_of(law) - 1), values)
+
+
+def _power_of(law: "Law") -> float:
+    if law.tail.kind in ("exponential", "thin") or law.support[1] < math.inf:
+        return math.inf
+    return law.tail.index or apparent_index(law)
+
+
+def converges(law: "Law", s: float, order: int) -> bool:
+    """Whether the class of the tail allows the integral of x**order exp(s x) sf(x) to be finite."""
+    tail = law.tail
+    if s < 0 or law.support[1] < math.inf:
+        return True
+    if s == 0:
+        return law.has_moment(order + 1)
+    if tail.rate is not None:
+        return s < tail.rate or (s == tail.rate and (tail.power or 0) + order < -1)
+    return tail.kind in ("thin", "unknown")
+
+
+def transform(law: "Law", s: float, order: int) -> float:
+    """The integral of x**order exp(s x) sf(x), where `converges`."""
+    if s == 0:
+        return math.factorial(order) * float(law.integrated_tables(order + 1, 0.0)[-1](0.0))
+    table = law.table(800 / -s if s < 0 else LARGEST)
+    end = float(table.edges[-1])
+    if s * end > 1500:
+        return math.inf
+    edges = with_edges(table.edges, _DECAYS / -s if s < 0 else np.arange(0, end, 3 / s))
+    if s < 0:
+        edges = edges[: np.searchsorted(edges, 800 / -s) + 1]
+    total = _integrate(lambda x: np.log(np.maximum(table(x), 0)) + s * x, edges, order)
+    return total + _light_remainder(law, end, s, order) if s > 0 and end < law.support[1] else total
+
+
+def _integrate(logarithm: Callable[[Floats], Floats], edges: Floats, order: int) -> float:
+    total = 0.0
+    for first in range(0, len(edges) - 1, 50_000):
+        part = edges[first : first + 50_001]
+        half = np.diff(part)[:, None] / 2
+        x = part[:-1, None] + half * (1 + _NODES)
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            exponent = logarithm(x) + order * np.log(x) if order else logarithm(x)
+            total += float(((np.exp(exponent) * half) @ _WEIGHTS).sum())
+    return total
+
+
+def _light_remainder(law: "Law", end: float, s: float, order: int) -> float:
+    """The part of the transform from where sf has underflowed, with sf continued by its asymptote."""
+    ratios = 2.5 + 1.4 * np.cos(np.pi * np.arange(6) / 5)  # end / x
+    x = end / ratios
+    values = law.sf(x)
+    if values[-1] <= 0 or math.log(values[-1]) + s * x[-1] < -60:
+        return 0.0
+    rate, power = law.tail.rate, law.tail.power or 0.0
+    if rate is None:  # continue with the last hazard rate
+        rate, power = math.log(values[-2] / values[-1]) / (x[-1] - x[-2]), 0.0
+        series = np.array([math.log(values[-1]) + rate * x[-1]])
+        if s >= rate:
+            return math.inf
+    else:  # log sf + rate x - power log x is a series in 1 / x
+        series = polynomial.polyfit(ratios, np.log(values) + rate * x + power * np.log(ratios), 5)
+    gap = rate - s
+    edges = end * 2.0 ** np.arange(300 if gap == 0 else 60)
+    if gap:
+        edges = with_edges(edges, end + _DECAYS / gap)
+    return _integrate(
+        lambda t: polynomial.polyval(end / t, series) + power * np.log(t / end) - gap * t, edges, order
+    )
