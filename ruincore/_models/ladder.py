@@ -1,7 +1,31 @@
 """The ladder methods of a model."""
 
+import numpy as np
+
+from .. import _checks
+from .._ladder import passage
+from .._ladder.result import Ladder, ladder_of
+from .._types import Complexes
 from .core import ModelCore
 
 
 class LadderMethods(ModelCore):
-    pass
+    def ladder(self, discount: float = 0.0, *, method: str = "newton") -> Ladder:
+        """The ladder heights of the surplus, and what is built on them. Interest does not enter.
+
+        `method` finds the matrix P: "newton" is fast for every model; "breuer" is the plain fixed-point
+        iteration; "roots" diagonalises, and needs distinct roots. Volatility and gains are covered for one
+        state, by "newton".
+        """
+        rate = _checks.non_negative(discount, "discount")
+        return ladder_of(self._process, rate, _checks.one_of(method, "method", passage.METHODS))
+
+    def lundberg_roots(self, discount: float = 0.0) -> Complexes:
+        """The roots of Lundberg's equation det(K(s) - discount) = 0 in the right half plane, by real part.
+
+        There are m (n + 1) of them, counted with multiplicity, for m states and gains with n phases. They are
+        the limits as the discount falls to 0, so with net profit the first is then 0. Interest does not enter.
+        """
+        rate = _checks.non_negative(discount, "discount")
+        with np.errstate(all="ignore"):
+            return passage.lundberg_roots(self._process, rate)

@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def convolve(first: Floats, second: Floats) -> Floats: ...

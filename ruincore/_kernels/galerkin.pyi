@@ -1,0 +1,6 @@
+from .._types import Floats, Integers
+
+def solve(
+    kernel: Floats, forcing: Floats, counts: Integers, step: float, fewer: int
+) -> tuple[Floats, Floats, Floats]: ...
+def evaluate(edges: Floats, series: Floats, points: Floats) -> tuple[Floats, Integers]: ...

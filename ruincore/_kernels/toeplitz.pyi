@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def solve(blocks: Floats, x: Floats, known: int, direct: int) -> None: ...

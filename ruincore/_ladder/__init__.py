@@ -1,0 +1,1 @@
+"""Ladder heights and the matrix renewal equation of a surplus without interest."""

@@ -1,0 +1,211 @@
+"""The matrix P of Zhang, Yang and Yang (2011), equation (17): by Newton, by Breuer and by Lemma 1."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import dickson_hipp, passage
+from .._process import Process
+from .._types import Complexes, Floats
+from .exponent import Exponent, exponent_of
+from .flow import Flow
+from .spectrum import FADED, Spectrum, extend
+
+METHODS = ("newton", "breuer", "roots")
+_TERMS = 16
+_SOLVED = 1e-12  # a residual beyond this is a failure to converge, not rounding
+_BREUER_DISTANCE = 1e-12
+_BREUER_EFFORT = 5e9
+_MOST_ENTRIES = 60_000_000
+
+
+class Passage(NamedTuple):
+    """P; the residual of (17) and the estimated distance to the solution, relative to the norm of P's start."""
+
+    spectrum: Spectrum
+    iterations: int
+    residual: float
+    error: float
+
+
+class _Problem:
+    """Equation (17) on cells that can be refined, in a unit of money in which P is of order 1."""
+
+    def __init__(self, process: Process, exponent: Exponent) -> None:
+        self.process, self.exponent, self.size = process, exponent, len(exponent.Q)
+        self.claim_rates = self.padded(process.arrivals.D1 / process.premium)
+        leaving = np.abs(np.diagonal(exponent.Q - self.claim_rates))
+        fastest = 2 * leaving / (1 + np.sqrt(1 + 4 * exponent.diffusion * leaving))
+        self.unit = max(float(fastest.max()), exponent.root)
+        self.root = exponent.root / self.unit
+        self.count, self.reach = 4, 8 * FADED / self.unit
+        self.equation = self.discretise()
+
+    def padded(self, matrices: Floats) -> Floats:
+        """With zeros for the states of the gains."""
+        extra = self.size - matrices.shape[-1]
+        return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, extra)] * 2) if extra else matrices
+
+    def discretise(self) -> passage.Equation:
+        step = 1 / (2 * self.count)
+        doublings = max(0, math.ceil(math.log2(2 * self.reach * self.unit)))
+        widths = np.repeat(2.0 ** np.arange(doublings + 1), [self.count] + [self.count // 2] * doublings)
+        if len(widths) * _TERMS * self.size**2 > _MOST_ENTRIES:
+            raise ValueError(f"the limit of memory is passed: P has {self.size} rows and oscillates too much")
+        self.edges = np.append(0, np.cumsum(widths)) * step / self.unit
+        flow = Flow.of_claims(self.process, self.edges[-1])
+        self.series = flow.series(self.edges, _TERMS)
+        self.tail = _slowest_part(self.process, self.exponent.root, self.edges[-1])
+        diffusion = self.exponent.diffusion * self.unit
+        return passage.Equation(
+            self.padded(np.ascontiguousarray(self.series.transpose(0, 3, 1, 2)) / self.unit),
+            step,
+            self.count,
+            self.padded(self.tail),
+            self.exponent.Q / self.unit,
+            diffusion,
+            1 / (1 + 2 * diffusion),
+            self.exponent.left,
+        )
+
+    def refine_for(self, spectrum: Spectrum) -> bool:
+        """Extend or split the cells if exp(-P x) lasts longer, or turns faster, than they allow."""
+        rates = np.diagonal(spectrum.T)[1:, None]
+        widths, roughness = np.diff(self.edges), np.abs(self.series[..., -2:]).sum(axis=(2, 3)).max(axis=1)
+        unresolved = np.minimum(np.abs(rates) * widths / (4 * math.factorial(_TERMS) ** (1 / _TERMS)), 1)
+        missed = (np.exp(-rates.real * self.edges[:-1]) * unresolved**_TERMS) @ (widths * roughness)
+        short, coarse = spectrum.gap * self.edges[-1] < 0.8 * FADED, missed.max() > 1e-14
+        if short or coarse:
+            self.reach = max(self.reach, FADED / spectrum.gap)
+            self.count *= 2 if coarse else 1
+            self.equation = self.discretise()
+        return bool(short or coarse)
+
+    def spectrum(self, P: Floats) -> Spectrum:
+        if self.size == 1:
+            return Spectrum.scalar(float(P[0, 0]) * self.unit)
+        return Spectrum.of(P * self.unit, self.exponent.root, self.exponent.left)
+
+    def start(self) -> Floats:
+        """A matrix with the known eigenpair, and 1 for its other eigenvalues."""
+        in_model = np.arange(self.size) < self.process.arrivals.states
+        return np.eye(self.size) - (1 - self.root) * np.outer(in_model, self.exponent.left)
+
+
+def first_passage(process: Process, discount: float) -> Passage:
+    """P as quickly as it can be had. For one state without gains it is the root itself."""
+    exponent = exponent_of(process, discount)
+    if len(exponent.Q) == 1:
+        return Passage(Spectrum.scalar(exponent.root), 0, 0.0, 0.0)
+    return _newton(_Problem(process, exponent))
+
+
+def first_passage_by(process: Process, discount: float, method: str) -> Passage:
+    """P by one of METHODS. Only Newton's takes volatility and gains."""
+    problem = _Problem(process, exponent_of(process, discount))
+    found = _newton(problem)  # which also fits the cells to the eigenvalues
+    if method == "newton":
+        return found
+    return _breuer(problem, found) if method == "breuer" else _from_roots(problem, found)
+
+
+def lundberg_roots(process: Process, discount: float) -> Complexes:
+    """The eigenvalues of P, in exact conjugate pairs and in order."""
+    spectrum = first_passage(process, discount).spectrum
+    others = np.diagonal(spectrum.T)[1:].astype(np.complex128)
+    upper = others[others.imag > 1e-14 * spectrum.norm]
+    real = others[np.argsort(np.abs(others.imag))[: len(others) - 2 * len(upper)]].real
+    return np.append(spectrum.root, np.sort(np.concatenate([real, upper, upper.conj()])))
+
+
+def _newton(problem: _Problem) -> Passage:
+    for warm_up in (3, 30, 300):
+        P, steps, residual = problem.start(), 0, 0.0
+        while True:
+            steps += problem.equation.newton(P, warm_up, 40)
+            residual = problem.equation.residual(P)
+            if problem.size == 1:
+                return Passage(Spectrum.scalar(problem.exponent.root), steps, residual, residual)
+            if not residual < _SOLVED:
+                break
+            spectrum = problem.spectrum(P)
+            if not spectrum.gap > max(spectrum.root * (1 - 1e-6), 1e-15 * problem.unit):
+                break  # another solution of the equation
+            if not problem.refine_for(spectrum):
+                return Passage(spectrum, steps, residual, max(residual, 2e-16) * problem.unit / spectrum.gap)
+    raise ArithmeticError(
+        f"Newton's method did not find P (residual {residual:.1e}); the rates of the model may differ by too "
+        "many orders of magnitude"
+    )
+
+
+def _breuer(problem: _Problem, known: Passage) -> Passage:
+    P = (problem.claim_rates - problem.exponent.Q) / problem.unit
+    effort = len(problem.edges) * _TERMS * (problem.size + 3) ** 3
+    tolerance = _BREUER_DISTANCE * float(problem.exponent.left.min())
+    steps, distance = problem.equation.breuer(
+        P, problem.root, max(tolerance, 2e-14), int(_BREUER_EFFORT / effort)
+    )
+    error = max(distance / float(problem.exponent.left.min()), known.error)
+    spectrum = known.spectrum if problem.size == 1 and error < 1e-11 else problem.spectrum(P)
+    return Passage(spectrum, steps, problem.equation.residual(P), error)
+
+
+def _from_roots(problem: _Problem, known: Passage) -> Passage:
+    """Lemma 1. Each root is found by the secant method on the determinant, from an eigenvalue of Newton's P."""
+    roots, vectors, steps = [complex(problem.exponent.root)], [problem.exponent.left + 0j], 0
+    for guess in np.diagonal(known.spectrum.T)[1:]:
+        root, vector, taken = _null_pair(problem, complex(guess))
+        roots.append(root)
+        vectors.append(vector)
+        steps += taken
+    left = np.array(vectors)
+    condition = float(np.linalg.cond(left))
+    if condition < 1e7:
+        P = np.ascontiguousarray(np.linalg.solve(left, np.array(roots)[:, None] * left).real) / problem.unit
+        residual = problem.equation.residual(P)
+        if residual < 1e-9:
+            return Passage(problem.spectrum(P), steps, residual, max(residual, known.error))
+    raise ValueError(
+        "method 'roots' needs distinct roots, but these are repeated or too close to give independent "
+        "eigenvectors; use method 'newton'"
+    )
+
+
+def _null_pair(problem: _Problem, guess: complex) -> tuple[complex, Complexes, int]:
+    """The nearby s at which K(s) - discount is singular, its left null vector, and the steps taken."""
+
+    def matrix_at(s: complex) -> Complexes:
+        series = problem.series.reshape(len(problem.series), 1, -1, _TERMS).astype(np.complex128)
+        end = np.zeros(series.shape[1:3], np.complex128)
+        W = dickson_hipp.sweep(np.array([[s]]), problem.edges, series, end)[0].reshape(problem.size, -1)
+        result: Complexes = (s * (np.eye(problem.size) - W) + problem.exponent.Q) / problem.unit
+        return result
+
+    old, new, steps = guess * (1 + 1e-9), guess, 0
+    old_sign, old_log = np.linalg.slogdet(matrix_at(old))
+    while steps < 8 and abs(new - old) > 1e-14 * abs(new):
+        sign, log = np.linalg.slogdet(matrix_at(new))
+        ratio = complex(sign / old_sign * np.exp(log - old_log))
+        if not abs(ratio) < 0.9:
+            break
+        old, new, old_sign, old_log = new, new + (new - old) * ratio / (1 - ratio), sign, log
+        steps += 1
+    return new, np.linalg.svd(matrix_at(new))[0][:, -1].conj(), steps
+
+
+def _slowest_part(process: Process, root: float, start: float) -> Floats:
+    """The integral over x > 0 of exp(-root x) D1 o sf(start + x) / c, if it still counts."""
+    if root * start > FADED:
+        return np.zeros_like(process.arrivals.D1)
+    point = np.array([start])
+    if not root:
+        flow = Flow.of(process, [])
+        return np.array(flow.matrices([law.integrated_tail(point) for law in process.arrivals.laws])[0])
+    slow = Spectrum.scalar(root)
+    near = start * (1.5 ** np.arange(1, math.log(2 / root / start + 1, 1.5)) - 1)
+    edges = extend(point, np.append(near, slow.beyond()))
+    series = Flow.of_claims(process, edges[-1]).series(edges, _TERMS)
+    values = slow.transform(series.reshape(len(series), 1, -1, _TERMS), edges).values
+    return np.reshape(values[0], process.arrivals.D1.shape)

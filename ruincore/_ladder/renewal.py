@@ -1,0 +1,200 @@
+"""The matrix renewal equation X = F + g * X, solved on a lattice that is refined to a tolerance."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._kernels import galerkin
+from .._types import Flags, Floats, Integers
+from .lattice import Lattice, common_span
+
+_ROUNDS = 10
+_MOST_BLOCK_ENTRIES = 6_000_000
+_FEW_KINKS = 3
+_IRREGULAR = 0.739013671875  # keeps the edges away from round numbers, where a law may change abruptly
+
+
+class Terms(NamedTuple):
+    """An equation on given cells, as Legendre series of shape (cells, m, m, terms).
+
+    `known` is a rough part of X that the caller will evaluate exactly, so that only the rest has to be
+    close to a polynomial. The rest starts at `origin`, and steps up by `steps` at the end of each cell.
+    `noise` is the relative error of the kernel and the forcing, and `floor` the forcing's absolute error.
+    """
+
+    kernel: Floats
+    forcing: Floats
+    known: Floats
+    origin: Floats
+    steps: Floats
+    noise: float
+    floor: float = 0.0
+
+
+class Equation(Protocol):
+    """`scale` is a width over which g and F change little, apart from their sorted `kinks`."""
+
+    states: int
+    scale: float
+    kinks: Floats
+
+    def terms(self, edges: Floats, count: int) -> Terms:
+        """The kernel with 2 `count` terms, and the other series with `count` or more."""
+
+
+class Goal(NamedTuple):
+    """From `low` to `top`, each entry is wanted to `rtol` of itself, or of `share` of its row if that is more."""
+
+    low: float
+    top: float
+    rtol: float
+    atol: float
+    share: float
+    effort: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """X less its known part. The last column of `series` is the effect of noise, and `error` is by cell and row."""
+
+    edges: Floats
+    series: Floats
+    error: Floats
+
+    def at(self, points: Floats) -> tuple[Floats, Floats, Integers]:
+        """The values, the absolute errors of their rows, and the cells of the points."""
+        cells, rows, columns, terms = self.series.shape
+        values, place = galerkin.evaluate(self.edges, self.series.reshape(cells, -1, terms), points)
+        values = values.reshape(len(points), rows, columns)
+        return values[..., :-1], self.error[place] + np.abs(values[..., -1]), place
+
+
+class Plan(NamedTuple):
+    """The terms on a cell for the answer and for its check, the fewest cells of a level, and the first lattice."""
+
+    terms: int
+    fewer: int
+    least: int
+    span: float | None
+    lattice: Lattice
+
+
+def plan_for(equation: Equation, goal: Goal) -> Plan:
+    """Few long series if the data are smooth between lattice points, and else many short ones."""
+    kinks, scale = equation.kinks, equation.scale
+    if not kinks.size:
+        return Plan(16, 12, 4, None, Lattice.covering(goal.top, _IRREGULAR * scale / 2, {0: 0.0}, 4))
+    span = common_span(kinks)
+    if span is not None and (span > scale / 64 or len(kinks) * 8 * span > kinks[-1] or goal.rtol < 1e-7):
+        terms, fewer, least = (16, 12, 8) if span > scale / 4 else (8, 5, 32)
+        ends = {min(0, math.floor(math.log2(scale / span))): 0.0, 0: min(4 * kinks[-1], 512 * span)}
+        return Plan(terms, fewer, least, span, Lattice.covering(goal.top, span, ends, least))
+    fineness = (1e-6 / goal.rtol) ** 0.4
+    least = 2 * round(min(max(24 * fineness, 8), 64))
+    return Plan(
+        8, 5, least, None, Lattice.covering(goal.top, _IRREGULAR * scale / 8 / fineness, {0: 0.0}, least)
+    )
+
+
+def solve(equation: Equation, goal: Goal) -> Solution:
+    """The first solution that meets the goal, or the last that the allowed effort pays for."""
+    plan = plan_for(equation, goal)
+    lattice, size, spent = plan.lattice, plan.terms * equation.states, 0.0
+    for _ in range(_ROUNDS):
+        attempt = _Attempt(equation, plan, lattice, goal)
+        if attempt.sufficient():
+            break
+        spent += lattice.effort(size, equation.states)
+        lattice = lattice.refined(goal.top, *attempt.refinement(), plan.least)
+        too_large = max(lattice.counts) * size**2 > _MOST_BLOCK_ENTRIES
+        if too_large or spent + lattice.effort(size, equation.states) > goal.effort:
+            break
+    return attempt.solution()
+
+
+def holding_kinks(edges: Floats, kinks: Floats) -> Flags:
+    """Which cells have a kink inside or at an end. The origin counts as one."""
+    holds = kinks.searchsorted(edges[1:], "right") > kinks.searchsorted(edges[:-1])
+    holds[0] = True
+    return holds
+
+
+class _Attempt:
+    """The solution on one lattice, with its error.
+
+    The error of a cell is the distance to a solution with fewer terms, plus the jumps to the neighbouring
+    cells. The jumps show a kink so close to an edge that both solutions pass over it.
+    """
+
+    def __init__(self, equation: Equation, plan: Plan, lattice: Lattice, goal: Goal) -> None:
+        self.plan, self.goal, self.kinks = plan, goal, equation.kinks
+        self.edges, self.widths = lattice.cells()
+        data = equation.terms(self.edges, plan.terms)
+        counts = np.array(lattice.counts, np.intp)
+        whole, check, effect = galerkin.solve(data.kernel, data.forcing, counts, lattice.step, plan.fewer)
+        self.rest, self.noise = whole - data.known[..., : plan.terms], data.noise * effect
+        self.floor = data.floor
+        both_ends = np.ones((plan.terms, 2))
+        both_ends[1::2, 0] = -1
+        ends = self.rest @ both_ends
+        jumps = np.zeros((len(self.edges), *data.origin.shape))
+        jumps[0], jumps[1:-1] = data.origin, ends[:-1, ..., 1] + data.steps[:-1]
+        jumps[:-1] = np.abs(jumps[:-1] - ends[..., 0])
+        difference = np.concatenate([whole[..., : plan.fewer] - check, self.rest[..., plan.fewer :]], axis=-1)
+        self.error = np.abs(difference).sum(axis=-1) + np.maximum(jumps[:-1], jumps[1:])
+        self.sizes = np.abs(whole @ both_ends)
+        self.excess = self._excess()
+
+    def _excess(self) -> Floats:
+        """For each cell, the error over what is allowed. Refining cannot get below the noise."""
+        goal, least = self.goal, np.minimum(self.sizes[..., 0], self.sizes[..., 1])
+        if least.shape[2] > 1:
+            least = (least + goal.share * least.sum(axis=2, keepdims=True)) / (
+                1 + goal.share * least.shape[2]
+            )
+        allowed, noise = goal.atol / least.shape[2] + goal.rtol * least, np.abs(self.noise[..., :1])
+        allowed = np.maximum(0.8 * allowed - noise, np.minimum(noise, 1e-6 * least) + 0.1 * allowed)
+        excess: Floats = (self.error / allowed).max(axis=(1, 2))
+        return excess
+
+    def sufficient(self) -> bool:
+        first = min(int(self.edges.searchsorted(self.goal.low, "right")), len(self.excess)) - 1
+        return bool(self.excess[first:].max() <= 1)
+
+    def refinement(self) -> tuple[Integers, Floats]:
+        """How often to halve each cell, and up to where."""
+        plan, ends = self.plan, self.edges[1:].copy()
+        rough = self.edges[:-1] < (4 * self.kinks[-1] if self.kinks.size else 0)
+        orders, most = np.where(rough, 2.5, plan.fewer), np.full(len(ends), 4.0)
+        if plan.span is not None:
+            most[rough] = np.clip(np.log2(self.widths[rough] / plan.span), 1, 4)
+        if self.excess[0] > 4 * self.excess[1:2].sum():  # a singularity at the origin: grade towards it
+            orders[0], most[0], ends[0] = 1.8, 20, 0
+        bits = np.log2(np.clip(np.nan_to_num(1.3 * self.excess, nan=np.inf), 1, 1e300))
+        halvings = np.minimum(np.ceil(bits / orders), most)
+        self._follow_decay(halvings, ends)
+        return halvings.astype(np.intp), ends
+
+    def _follow_decay(self, halvings: Floats, ends: Floats) -> None:
+        """Past the first cell without a correct digit, go by the rate at which X was falling before it."""
+        sizes = self.sizes.sum(axis=(1, 2))
+        lost = ~(self.error.sum(axis=(1, 2)) < 1e-2 * sizes.min(axis=1)) & ~(self.excess <= 1)
+        first = int(lost.argmax())
+        if first < 2 or not sizes[first - 1, 0] > 1.5 * sizes[first - 1, 1] > 0:
+            return
+        before, after = sizes[first - 1].tolist()
+        rate, fewer = math.log(before / after) / self.widths[first - 1], self.plan.fewer
+        width = 4 * (math.factorial(fewer) * self.goal.rtol / 50) ** (1 / fewer) / rate
+        negligible = self.edges[first] + (math.log(after) - math.log(self.goal.atol) + 5) / rate
+        wanted = np.maximum(np.ceil(np.log2(self.widths[first:] / width)), 1)
+        halvings[first:] = np.where(self.edges[first:-1] < negligible, wanted, 0)
+        halvings[first] = wanted[0]
+        ends[first:] = np.minimum(ends[first:], max(negligible, self.edges[first] + width))
+
+    def solution(self) -> Solution:
+        cells, rows, columns, terms = self.rest.shape
+        series = np.zeros((cells, rows, columns + 1, terms))
+        series[:, :, :columns], series[:, :, columns, : self.plan.fewer] = self.rest, self.noise
+        return Solution(self.edges, series, self.error.sum(axis=2) + self.floor)
