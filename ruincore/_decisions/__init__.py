@@ -1,13 +1,7 @@
-"""Decisions."""
+"""From a model to a decision: capital, premium, reinsurance, and how sure they are."""
 
+from .resampling import bootstrap
+from .retention import optimal_retention
+from .treaties import ExcessOfLoss, QuotaShare
 
-class QuotaShare: ...
-
-
-class ExcessOfLoss: ...
-
-
-class bootstrap: ...
-
-
-class optimal_retention: ...
+__all__ = ["ExcessOfLoss", "QuotaShare", "bootstrap", "optimal_retention"]

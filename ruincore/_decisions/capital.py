@@ -1,0 +1,134 @@
+"""The least capital that holds the ruin probability to a target.
+
+A few loose solutions find the range that holds the answers. One dense solution of that range is then
+inverted for all the targets together.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._process import Process
+from .._types import Floats
+from .solution import LOOSE, Figure, Horizon, claim_size, ruin_function, ruined_at_once, ruined_in_the_end
+
+_MARGIN = 10 * LOOSE  # how far past a target a loose value must lie to count as past it
+_FARTHEST = 1e100  # in claims
+_TINY = 1e-300
+
+
+def required_capital(process: Process, targets: Floats, horizon: Horizon, rtol: float) -> list[Figure]:
+    """The capital for each of a non-empty vector of probabilities."""
+    if ruined_in_the_end(process, horizon):
+        return [Figure(math.inf)] * len(targets)
+    least, greatest = float(targets.min()), float(targets.max())
+    top = _first_guess(process, least, horizon)
+    while True:
+        grid = _grid(process, top)
+        ruin = ruin_function(process, grid[[0, -1]], horizon, LOOSE, LOOSE * least)
+        values, errors = ruin(grid)
+        if values[-1] > least * (1 - _MARGIN):
+            top = _farther(process, grid, values, least)
+            continue
+        start = max(int(np.argmax(values < greatest * (1 + _MARGIN))) - 1, 0)
+        stop = max(int(np.argmax(values <= least * (1 - _MARGIN))), start + 1)
+        span = slice(start, stop + 1)
+        if np.any(errors[span] > rtol / 2 * np.maximum(values[span], least)):
+            ruin = ruin_function(process, grid[[start, stop]], horizon, rtol / 2, rtol / 2 * least)
+            values[span], errors[span] = ruin(grid[span])
+            if values[stop] > least or (start and values[start] <= greatest):
+                raise ArithmeticError(
+                    "the required capital cannot be found: two solutions of this model disagree by more "
+                    f"than {_MARGIN:.0%} near a surplus of {grid[stop]:.6g}"
+                )
+        return _figures(process, ruin, grid[span], values[span], errors[span], targets)
+
+
+def _first_guess(process: Process, target: float, horizon: Horizon) -> float:
+    """A surplus of about the right size: some claims, and what the drift loses within the horizon."""
+    guess = claim_size(process) * (8 - 4 * math.log(target))
+    if isinstance(horizon, float) and not process.credit and -math.inf < process.drift < 0:
+        guess -= 1.5 * process.drift * horizon
+    return guess
+
+
+def _grid(process: Process, top: float) -> Floats:
+    """Increasing levels from the lowest at which ruin is not immediate, up to `top`."""
+    size = claim_size(process)
+    above = np.union1d(np.linspace(0, top, 33)[1:], np.geomspace(size / 16, top, 32)[:-1])
+    if process.debit:
+        return np.concatenate([process.ruin_level * np.linspace(1 - 1e-12, 0, 17), above])
+    if ruined_at_once(process, 0.0):
+        return np.append(1e-12 * min(size, process.volatility**2 / process.premium), above)
+    return np.append(0.0, above)
+
+
+def _farther(process: Process, grid: Floats, values: Floats, target: float) -> float:
+    """The next end of the range: where the last stretch of the curve, carried on, passes the target."""
+    top, size = float(grid[-1]), claim_size(process)
+    if top >= _FARTHEST * size:
+        raise ValueError(
+            f"probability {target:.3g} is out of reach: at a surplus of {top:.3g} the ruin probability "
+            f"is still {values[-1]:.3g}"
+        )
+    middle = int(np.searchsorted(grid, 0.74 * top))
+    fallen = math.log(max(values[middle] / values[-1], 1 + 1e-9))
+    stretches = math.log(2 * values[-1] / target) / fallen
+    exponential = 1 + 1.2 * stretches * (1 - grid[middle] / top)
+    # A heavy tail is cheap to follow far out, but may not have begun yet: hence the limit on each step.
+    if any(law.tail.kind == "regular" for law in process.arrivals.laws):
+        power = math.exp(min(stretches * math.log(top / grid[middle]), math.log(top / size)))
+        factor = max(power, min(exponential, 100))
+    else:
+        factor = min(exponential, 30)
+    return min(top * max(float(factor), 2), _FARTHEST * size)
+
+
+def _figures(
+    process: Process,
+    ruin: Callable[[Floats], tuple[Floats, Floats]],
+    grid: Floats,
+    values: Floats,
+    errors: Floats,
+    targets: Floats,
+) -> list[Figure]:
+    """Invert a solution whose `values` on `grid` end below every target."""
+    after = np.searchsorted(-np.minimum.accumulate(values), -targets)
+    capital, error = np.full(len(targets), process.ruin_level), np.zeros(len(targets))
+    # A target that is met at the lowest level is in doubt only if the error could carry the value past it.
+    reached = np.where(values[0] + errors[0] > targets, errors[0] / targets, 0.0)
+    inside = after > 0
+    if inside.any():
+        ends, wanted = np.stack([after[inside] - 1, after[inside]]), targets[inside]
+        gaps = np.log(np.maximum(values[ends], _TINY) / wanted)
+
+        def gap(levels: Floats) -> Floats:
+            return np.log(np.maximum(ruin(levels)[0], _TINY) / wanted)
+
+        capital[inside] = _crossing(gap, grid[ends], gaps)
+        reached[inside] = ruin(capital[inside])[1] / wanted
+        error[inside] = reached[inside] * (grid[ends[1]] - grid[ends[0]]) / (gaps[0] - gaps[1])
+    return [Figure(*row) for row in zip(capital.tolist(), error.tolist(), reached.tolist(), strict=True)]
+
+
+def _crossing(function: Callable[[Floats], Floats], ends: Floats, values: Floats) -> Floats:
+    """Where each component of `function` falls to zero, from positive at `ends[0]`, to `ends[1]`.
+
+    This is the Anderson-Bjorck form of regula falsi, on all the components at once.
+    """
+    (old, new), (old_value, new_value) = ends, values
+    for step in range(200):
+        moving = (np.abs(new_value) > 1e-13) & (np.abs(new - old) > 4e-16 * np.abs(new))
+        if not moving.any():
+            break
+        share = new_value / np.where(moving, new_value - old_value, np.inf)
+        if step > 10 and step % 2:
+            share = np.where(moving, 0.5, 0.0)
+        trial = new + share * (old - new)
+        value = np.where(moving, function(trial), new_value)
+        crossed = (value > 0) != (new_value > 0)
+        damping = 1 - value / np.where(moving, new_value, np.inf)
+        old_value = np.where(crossed, new_value, old_value * np.where(damping > 0, damping, 0.5))
+        old, new, new_value = np.where(crossed, new, old), trial, value
+    return np.asarray(new)
