@@ -1,13 +1,5 @@
-"""Regenerative models."""
+"""The supremum of a process with regenerative increments (Palmowski and Zwart)."""
 
+from .fronts import BjorkGrandell, OnOffFluid, OrnsteinUhlenbeckCox, Regenerative
 
-class OnOffFluid: ...
-
-
-class BjorkGrandell: ...
-
-
-class OrnsteinUhlenbeckCox: ...
-
-
-class Regenerative: ...
+__all__ = ["BjorkGrandell", "OnOffFluid", "OrnsteinUhlenbeckCox", "Regenerative"]

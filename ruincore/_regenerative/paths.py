@@ -1,0 +1,190 @@
+"""Simulation: paths advance in steps, and each step scores its chance of passing each level.
+
+With light tails the paths are exponentially tilted, and end when they have passed every level. With
+heavy tails they drift away for ever, so they are thinned by Russian roulette: each time their age
+doubles, one in four goes on with four times the weight. Theorem 1 is the control variate of that draw.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._parallel import checkpoint
+from .._simulation import streams
+from .._simulation.estimate import Estimate, estimate
+from .._simulation.streams import Moments
+from .._types import Flags, Floats, Integers
+
+# The rows that every state has: S, its maximum so far, the time, and the log of the path's weight
+# without the factor exp(-tilt S).
+POSITION, RECORD, TIME, WEIGHT = range(4)
+
+_LEVELS = 64  # scored by one set of paths
+_DOUBLINGS = 5
+_FEW = 32  # paths, which are not thinned
+_NEGLIGIBLE = 1e-5
+_MOST_STEPS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Thinning:
+    """`far` is Theorem 1, which is good to the change over a distance `margin`; the first draw is at `age` steps.
+
+    `conditioned` says that the walk scores every kind of big jump by its probability, not by waiting for one.
+    `stated` is false if `far` comes from a sample, which says little of the tail.
+    """
+
+    far: Callable[[Floats], Floats]
+    margin: float
+    age: float
+    conditioned: bool
+    stated: bool = True
+
+    def guess(self, gaps: Floats) -> Floats:
+        odds = self.far(gaps.clip(0).ravel()).reshape(gaps.shape)
+        return np.where(gaps < 0, 1.0, odds / (1 + odds))
+
+    def rough_guess(self, gaps: Floats) -> Floats:
+        """`guess`, interpolated."""
+        where = np.log1p(gaps.clip(0) / self.margin)
+        grid = np.linspace(where.min(), where.max(), 512)
+        known = np.log(self.guess(np.expm1(grid) * self.margin) + 1e-320)
+        return np.where(gaps < 0, 1.0, np.exp(np.interp(where, grid, known)))
+
+    def doubt(self, gaps: Floats) -> Floats:
+        """A generous second-order term for the error of `guess`."""
+        guess = self.guess(gaps)
+        if not self.stated:
+            return 3 * guess
+        return self.guess(gaps - self.margin) - guess + 2 * guess**2
+
+
+class Walk(ABC):
+    """The steps of one model. Its state is an array with one column for each path.
+
+    Under a tilt, what a path has still to score at level x is at most `reserve` exp(weight - tilt x).
+    """
+
+    tilt: float = 0.0
+    reserve: float = math.inf
+    thinning: Thinning | None = None
+    method: str = "conditional"
+    nudge: float = 0.0  # added to the levels, so that rounding does not turn touching into passing
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator, size: int) -> Floats: ...
+
+    @abstractmethod
+    def step(self, state: Floats, rng: np.random.Generator, levels: Floats, horizon: float) -> Floats:
+        """Advance the state in place, and return the scores, of shape (paths, levels)."""
+
+    def outlook(self, state: Floats, gaps: Floats, guess: Callable[[Floats], Floats]) -> Floats:
+        """The chance of passing levels at these distances, given `guess` for the start of a cycle."""
+        return guess(gaps)
+
+    def scores(
+        self,
+        state: Floats,
+        levels: Floats,
+        chance: Callable[[Floats, Integers], Floats],
+        extra: Floats | float = 0.0,
+    ) -> Floats:
+        """The weight times exp(extra) times `chance(gaps, paths)`, at the levels that a path has not passed."""
+        paths, places = np.nonzero(state[RECORD, :, None] <= levels)
+        weights = state[WEIGHT] - self.tilt * state[POSITION] + extra
+        result = np.zeros((state.shape[1], len(levels)))
+        chances = chance(levels[places] - state[POSITION, paths], paths)
+        result[paths, places] = np.exp(weights[paths] + np.log(chances))
+        return result
+
+
+def simulate(
+    walk_to: Callable[[float], Walk],
+    u: Floats,
+    horizon: float,
+    sure: Flags,
+    paths: int,
+    seed: np.random.SeedSequence,
+    options: dict[str, Any],
+) -> Estimate:
+    """The estimate at the levels `u`, which is 1 where `sure`.
+
+    `walk_to(top)` makes the walk for levels up to `top`, and `options` go to `streams.run`.
+    """
+    exact = np.ravel(sure)
+    levels, places = np.unique(u.ravel()[~exact], return_inverse=True)
+    parts, methods, ceiling = [], [], np.ones(len(levels) + 1)
+    for first in range(0, len(levels), _LEVELS):
+        batch = levels[first : first + _LEVELS]
+        walk = walk_to(float(batch[-1]))
+        moments = streams.run(partial(_chunk, walk, batch + walk.nudge, horizon), paths, seed, **options)
+        ceiling[first : first + len(batch)] = np.exp(-walk.tilt * batch)
+        parts.append(_with_unseen(moments, walk, batch, horizon))
+        methods.append("tilted" if walk.tilt else walk.method)
+    order = np.full(u.size, len(levels))
+    order[~exact] = places
+    moments = Moments.beside([*parts, replace(Moments.of(np.ones((2, 1))), count=paths)], order)
+    times = np.full(u.shape, horizon) if horizon < math.inf else None
+    method = "+".join(dict.fromkeys(methods)) or "exact"
+    return estimate(u, moments, method, ceiling=ceiling[order], exact=exact, horizon=times)
+
+
+def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -> Moments:
+    """Widen the error by one path's worth of any way to ruin that is too rare to have been drawn."""
+    unseen, thinning = np.exp(-walk.tilt * levels) / moments.count, walk.thinning
+    if thinning is not None and thinning.stated:
+        unseen = np.minimum(unseen, (thinning.doubt if thinning.conditioned else thinning.guess)(levels))
+        if thinning.conditioned and horizon < math.inf:
+            unseen *= np.minimum(moments.mean / (thinning.guess(levels) + 1e-320), 1)
+    deviation = np.hypot(moments.deviation, unseen * math.sqrt(moments.count - 1))
+    return replace(moments, deviation=deviation, mean=moments.mean.clip(0))
+
+
+def _chunk(walk: Walk, levels: Floats, horizon: float, rng: np.random.Generator, size: int) -> Moments:
+    with np.errstate(all="ignore"):
+        state, alive = walk.start(rng, size), np.arange(size)
+        scores, slack = (state[RECORD, :, None] > levels) * 1.0, np.zeros(len(levels))
+        thinning = walk.thinning if horizon == math.inf else None
+        draws = [math.ceil(thinning.age) << k for k in range(_DOUBLINGS + 1)] if thinning else []
+        for step in range(1, _MOST_STEPS + 1):
+            going = (state[RECORD] <= levels[-1]) & (state[TIME] < horizon)
+            if not going.all():
+                state, alive = state[:, going], alive[going]
+            if not alive.size:
+                break
+            checkpoint()
+            scores[alive] += walk.step(state, rng, levels, horizon)
+            if thinning and step == draws[-1]:
+                scores[alive] += _credit(walk, state, levels, thinning.guess)
+                slack = _credit(walk, state, levels, thinning.doubt).sum(axis=0) / size
+                break
+            if thinning and step in draws and alive.size > _FEW:
+                kept = rng.random(alive.size) < 1 / 4
+                scores[alive] += _credit(walk, state, levels, thinning.rough_guess) * (1 - 4 * kept)[:, None]
+                state, alive = state[:, kept], alive[kept]
+                state[WEIGHT] += math.log(4)
+            if step % 16 == 0 and (walk.reserve < math.inf or step == _MOST_STEPS):
+                left = _reserve(walk, state, levels) / size
+                if step == _MOST_STEPS or (left <= _NEGLIGIBLE * scores.mean(axis=0) + 1e-300).all():
+                    slack = left
+                    break
+        return Moments.of(scores, slack)
+
+
+def _credit(walk: Walk, state: Floats, levels: Floats, guess: Callable[[Floats], Floats]) -> Floats:
+    """The weight of each path times its outlook at each level that it has not passed."""
+    outlook = walk.outlook(state, levels - state[POSITION, :, None], guess)
+    return np.where(state[RECORD, :, None] <= levels, np.exp(state[WEIGHT, :, None]) * outlook, 0.0)
+
+
+def _reserve(walk: Walk, state: Floats, levels: Floats) -> Floats:
+    """A bound on the sum of all that the paths have still to score."""
+    bound = walk.reserve * np.exp(state[WEIGHT, :, None] - walk.tilt * levels)
+    most = np.exp(state[WEIGHT] - walk.tilt * state[POSITION])[:, None]
+    bound = bound if walk.reserve < math.inf else most
+    return np.asarray(np.where(state[RECORD, :, None] <= levels, bound, 0.0).sum(axis=0))

@@ -1,0 +1,325 @@
+"""A regenerative process that is known through a sampler: its regime, and estimates of the constants.
+
+Each constant is estimated on several independent batches, whose spread gives its standard error.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .._laws import Empirical, Law, as_law
+from .._laws.lazy import lazy
+from .._simulation import streams
+from .._theory.lundberg import increasing_root
+from .._theory.result import Asymptote
+from .._types import Floats
+from .cycles import Batch, CoxBatch, SplicedBatch
+from .dynamics import CRAMER, DOMINATING, HEAVY, INTERMEDIATE
+from .lattice.adaptive import Solution
+from .lattice.atoms import common_step
+from .paths import Thinning, Walk
+from .sampled_paths import SampledWalk
+from .transforms import abscissa, is_heavy, is_light
+
+Cycles: TypeAlias = Callable[[np.random.Generator, int], Batch]
+StatedTail: TypeAlias = Law | Literal["light"] | None
+
+_BATCHES = 20
+_PILOT = 200_000
+_SURE = 4.0  # standard errors
+_LARGE = 0.01  # the share of cycles that stand for the tail
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """`tail` is that of M_1, and `increment` says how that of X compares. `claims` is set for a Cox process."""
+
+    cycles: Cycles
+    tail: StatedTail
+    increment: str | None = None
+    mean_increment: float | None = None
+    first: Cycles | None = None
+    first_tail: StatedTail = None
+    claims: Law | None = None
+
+    @lazy
+    def _pilot(self) -> Batch:
+        return self.cycles(np.random.default_rng(0), _PILOT)
+
+    @lazy
+    def descent(self) -> float:
+        """-E X, as stated or from the pilot sample."""
+        if self.mean_increment is not None:
+            return -self.mean_increment
+        increments = self._mean_increments(self._pilot)
+        mean = float(increments.mean())
+        if mean < math.inf and abs(mean) <= _SURE * (error := increments.std() / math.sqrt(_PILOT)):
+            hint = "" if self.claims else "; give mean_increment"
+            raise ValueError(
+                f"a sample does not tell the sign of the mean increment, {mean:.3g} +- {error:.3g}{hint}"
+            )
+        return -mean
+
+    @property
+    def certain(self) -> bool:
+        return self.descent <= 0
+
+    def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
+        model = "BjorkGrandell with a sampler of periods" if self.claims else "Regenerative"
+        raise NotImplementedError(
+            f"the solver does not cover {model}, whose laws it cannot see; use simulate"
+        )
+
+    def walk(self, top: float) -> Walk:
+        pilot, root = self._pilot, None
+        if not self.certain and self._light:
+            root = self._root(pilot, self._limit)
+        if root is not None and root * top > 4:
+            return SampledWalk(self.cycles, self.first, root, top, pilot.reach(root), None)
+        thinning = None if self.certain else self._thinning()
+        return SampledWalk(self.cycles, self.first, 0.0, top, math.inf, thinning)
+
+    def adjustment_coefficient(self, samples: int, rng: streams.Seed) -> float:
+        found = replace(self, first=None).asymptote(
+            np.zeros(1), samples, rng, "there is no adjustment coefficient"
+        )
+        if found.regime != CRAMER:
+            raise ValueError(f"there is no adjustment coefficient: the regime is {found.regime}")
+        return float(found.adjustment_coefficient)
+
+    def asymptote(
+        self, levels: Floats, samples: int, rng: streams.Seed, lead: str = "there is no asymptote"
+    ) -> Asymptote:
+        self._check(lead)
+        seed, size = streams.seed_of(rng), samples // _BATCHES
+        generators = [streams.stream(seed, k) for k in range(_BATCHES)]
+        batches = [self.cycles(generator, size) for generator in generators]
+        found = (
+            self._light_tailed(levels, batches, lead) if self._light else self._heavy_tailed(levels, batches)
+        )
+        if self.first is None:
+            return found
+        return self._delayed(
+            found, np.concatenate([self.first(each, size).increments for each in generators])
+        )
+
+    @property
+    def _law(self) -> Law | None:
+        """The law that sets the tail of M_1."""
+        return self.claims or (self.tail if isinstance(self.tail, Law) else None)
+
+    @property
+    def _light(self) -> bool:
+        return self.tail is not None and (self._law is None or is_light(self._law))
+
+    @property
+    def _limit(self) -> float:
+        return abscissa(self._law) if self._law else math.inf
+
+    def _check(self, lead: str) -> None:
+        if self.certain:
+            raise ValueError(
+                f"{lead}: the drift is not negative, so every level is passed with probability 1"
+            )
+        if self.tail is None:
+            argument = "period_tail" if self.claims else "maximum_tail"
+            raise ValueError(f"{lead} that can be trusted: a sample cannot show a tail; give {argument}")
+        if self.first is not None and self.first_tail is None:
+            raise ValueError(f"{lead} that can be trusted: a sample cannot show a tail; give first_tail")
+        laws = {"claims" if self.claims else "maximum_tail": self._law, "first_tail": self.first_tail}
+        for name, law in laws.items():
+            if isinstance(law, Law) and law.tail.kind == "unknown":
+                raise ValueError(
+                    f"{lead} that can be trusted: the tail class of {name} is unknown; "
+                    "state it with a `tail` attribute on the law"
+                )
+
+    def _mean_increments(self, batch: Batch) -> Floats:
+        if isinstance(batch, CoxBatch):
+            return np.where(batch.exposures > 0, batch.exposures * batch.claims.mean, 0) - batch.incomes
+        return batch.increments
+
+    def _jump_rate(self, batch: Batch) -> float:
+        """The factor of the integrated tail in Theorem 1."""
+        count = float(batch.exposures.mean()) if isinstance(batch, CoxBatch) else 1.0
+        return count / -(self.mean_increment or float(self._mean_increments(batch).mean()))
+
+    def _thinning(self) -> Thinning:
+        pilot = self._pilot
+        typical = float(pilot.maxima.mean() + pilot.increments.var() / self.descent) or self.descent
+        age = 4 + 2 * min(typical / self.descent, 1e4)
+        if self.tail is not None and self._law is not None and not is_light(self._law):
+            return Thinning(_Multiple(self._jump_rate(pilot), self._law), 4 * typical, age, False)
+        seen = as_law(Empirical(np.append(pilot.maxima, self.descent)), "cycles")
+        return Thinning(_Multiple(1 / self.descent, seen), 4 * typical, age, False, stated=False)
+
+    def _root(self, batch: Batch, limit: float) -> float | None:
+        if batch.increments.max() <= 0 or batch.log_growth(1e-9 / batch.maxima.max()) >= 0:
+            return None
+        return increasing_root(lambda s: batch.log_growth(s) / s, 1 / float(batch.maxima.max()), limit)
+
+    def _heavy_tailed(self, levels: Floats, batches: list[Batch]) -> Asymptote:
+        law = self._law
+        assert law is not None
+        if law.mean == math.inf:
+            raise ValueError("there is no asymptote: Theorem 1 needs maximum_tail to have a finite mean")
+        means = np.array([self.mean_increment or self._mean_increments(batch).mean() for batch in batches])
+        counts = np.array(
+            [batch.exposures.mean() if isinstance(batch, CoxBatch) else 1.0 for batch in batches]
+        )
+        factor = float(counts.mean() / -means.mean())
+        value = factor * law.integrated_tail(levels)
+        doubt = _error(counts / counts.mean() - means / means.mean())
+        constants = {
+            "mean_increment": float(means.mean()),
+            "constant": factor,
+            "constant_error": doubt * factor,
+        }
+        return Asymptote(
+            levels, value, HEAVY, None, constants, doubt * value if self.mean_increment is None else None
+        )
+
+    def _light_tailed(self, levels: Floats, batches: list[Batch], lead: str) -> Asymptote:
+        limit = self._limit
+        variants = self._spliced(batches) if limit < math.inf and not self.claims else [batches]
+        if limit == math.inf:
+            return self._cramer(levels, variants, lead)
+        growth, error = _combined(variants, lambda batch: np.exp([batch.log_growth(limit)]))
+        if self.increment is None and not self.claims and not growth[0] > 1 + _SURE * error[0]:
+            raise ValueError(
+                f"{lead} that can be trusted: the regime depends on whether the tail of the increment is "
+                "'lighter' than that of the maximum or 'comparable' to it; give increment_tail"
+            )
+        if abs(growth[0] - 1) <= _SURE * error[0] < math.inf:
+            raise ValueError(
+                f"the model is on or near the boundary between two regimes: at s = {limit:.6g}, E exp(s X) is "
+                f"{growth[0]:.4g} +- {error[0]:.2g}, which cannot be told from 1; more samples may decide"
+            )
+        if growth[0] > 1:
+            return self._cramer(levels, variants, lead)
+        if self.claims:
+            raise ValueError(f"{lead}: E exp(s X) is below 1 where the claims' transform ends; use simulate")
+        return self._below_cramer(levels, variants)
+
+    def _spliced(self, batches: list[Batch]) -> list[list[Batch]]:
+        """The batches with the stated tail joined on in two ways, whose difference counts as error."""
+        law, lighter = self._law, self.increment != "comparable"
+        assert law is not None
+        threshold = min(float(np.quantile(batch.maxima, 1 - _LARGE)) for batch in batches)
+        if (
+            not all(batch.maxima.max() > threshold for batch in batches)
+            or not law.sf(np.array([threshold]))[0]
+        ):
+            raise ValueError(
+                "maximum_tail is unbounded, but the largest maxima that cycles returns are all equal"
+            )
+        return [
+            [
+                SplicedBatch(batch.increments, batch.maxima, law, threshold, anchored, lighter)
+                for batch in batches
+            ]
+            for anchored in (False, True)
+        ]
+
+    def _cramer(self, levels: Floats, variants: list[list[Batch]], lead: str) -> Asymptote:
+        some = variants[0][0]
+        if not self.claims and common_step(some.increments) > 1e-4 * some.increments.std():
+            raise ValueError(f"{lead}: Theorem 4 needs increments that do not lie on a lattice; use simulate")
+
+        def constants(batch: Batch) -> Floats:
+            root = self._root(batch, self._limit)
+            if root is None:
+                raise ValueError(
+                    f"{lead}: E exp(s X) = 1 has no positive root in a batch of {len(batch.maxima)} cycles; "
+                    "more samples may find one"
+                )
+            step = 1e-4 * min(root, self._limit - root)
+            slope = (batch.log_growth(root + step) - batch.log_growth(root - step)) / (2 * step)
+            ends = np.array([batch.goldie(root), batch.ladder(root), batch.reach(root)]) / (root * slope)
+            return np.concatenate([[root, slope], ends, np.log(ends[0]) - root * levels.ravel()])
+
+        mean, error = _combined(variants, constants)
+        names = ("adjustment_coefficient", "tilted_mean", "constant", "lower_bound", "upper_bound")
+        found = dict(zip(names, mean, strict=False)) | {
+            f"{n}_error": e for n, e in zip(names, error, strict=False)
+        }
+        value = mean[2] * np.exp(-mean[0] * levels)
+        return Asymptote(
+            levels, value, CRAMER, None, found, np.nan_to_num(value * error[5:].reshape(levels.shape))
+        )
+
+    def _below_cramer(self, levels: Floats, variants: list[list[Batch]]) -> Asymptote:
+        law, limit, lighter = self._law, self._limit, self.increment == "lighter"
+        assert law is not None
+
+        def constants(batch: Batch) -> Floats:
+            assert isinstance(batch, SplicedBatch)
+            growth = math.exp(batch.log_growth(limit))
+            supremum, numerator = (0.0, 1.0) if lighter else batch.after_big_cycle(limit)
+            return np.array([numerator / (1 - growth), growth, supremum])
+
+        mean, error = _combined(variants, constants)
+        found = {
+            "constant": mean[0],
+            "constant_error": error[0],
+            "decay_rate": limit,
+            "increment_mgf": mean[1],
+        }
+        found |= {} if lighter else {"supremum_mgf": mean[2]}
+        tail = law.sf(levels)
+        return Asymptote(
+            levels, mean[0] * tail, DOMINATING if lighter else INTERMEDIATE, None, found, error[0] * tail
+        )
+
+    def _delayed(self, found: Asymptote, increments: Floats) -> Asymptote:
+        """M = max(M_0, X_0 + M'), as in section 5 of the paper."""
+        levels, first = np.asarray(found.u), self.first_tail
+        if isinstance(first, Law) and is_heavy(first):
+            if found.regime == HEAVY:
+                return replace(found, value=np.asarray(found.value + first.sf(levels)))
+            return Asymptote(levels, first.sf(levels), HEAVY)
+        if found.regime == HEAVY:
+            return found
+        rate = found.adjustment_coefficient if found.regime == CRAMER else found.decay_rate
+        if isinstance(first, Law) and abscissa(first) <= rate:
+            raise ValueError(
+                f"the asymptote is not known here: first_tail decays at the rate {abscissa(first):.6g}, no faster "
+                f"than the rest at {rate:.6g}, so it depends on the joint tail of the first cycle; use simulate"
+            )
+        weights = np.exp(rate * increments)
+        factor, moved = float(weights.mean()), float((increments * weights).mean() / weights.mean())
+        rate_error = found.constants.get("adjustment_coefficient_error", 0.0)
+        doubt = _error(weights) / factor + abs(moved) * rate_error
+        constants = dict(found.constants) | {"delay_factor": factor}
+        for name in {"constant", "lower_bound", "upper_bound"} & set(constants):
+            constants[f"{name}_error"] = factor * (constants[f"{name}_error"] + doubt * constants[name])
+            constants[name] *= factor
+        assert found.error is not None
+        error = np.asarray(factor * (found.error + doubt * found.value))
+        return Asymptote(levels, np.asarray(factor * found.value), found.regime, None, constants, error)
+
+
+@dataclass(frozen=True, eq=False)
+class _Multiple:
+    """A multiple of a law's integrated tail."""
+
+    factor: float
+    law: Law
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.factor * self.law.integrated_tail(x)
+
+
+def _error(values: Floats) -> float:
+    return float(values.std(ddof=1)) / math.sqrt(len(values))
+
+
+def _combined(variants: list[list[Batch]], measure: Callable[[Batch], Floats]) -> tuple[Floats, Floats]:
+    """The mean of a vector over the batches, and its standard error, with the gap between variants added."""
+    table = np.array([[measure(batch) for batch in batches] for batches in variants])
+    means = table.mean(axis=1)
+    error = np.hypot(table[0].std(axis=0, ddof=1) / math.sqrt(_BATCHES), np.ptp(means, axis=0))
+    return means[0], np.where(np.isfinite(means[0]), error, 0.0)

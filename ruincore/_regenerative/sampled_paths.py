@@ -1,0 +1,65 @@
+"""Paths made of a user's cycles.
+
+A sampler cannot be tilted, so each step draws several cycles, scores the share of them that pass a
+level, and goes on with one, chosen in proportion to exp(tilt X). The weight makes that unbiased.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats, Integers
+from .cycles import Batch
+from .paths import POSITION, RECORD, WEIGHT, Thinning, Walk
+
+_CANDIDATES = (8, 128)
+
+
+class SampledWalk(Walk):
+    method = "crude"
+
+    def __init__(
+        self,
+        cycles: Callable[[np.random.Generator, int], Batch],
+        first: Callable[[np.random.Generator, int], Batch] | None,
+        tilt: float,
+        top: float,
+        reserve: float,
+        thinning: Thinning | None,
+    ) -> None:
+        self.tilt, self.reserve, self.thinning, self.nudge = tilt, reserve, thinning, 1e-12 * top
+        self._cycles, self._first = cycles, first
+        # The variance of the weights grows like exp(2 tilt x / candidates).
+        self._candidates = int(np.clip(2 * tilt * top, *_CANDIDATES)) if tilt else 1
+
+    def start(self, rng: np.random.Generator, size: int) -> Floats:
+        state = np.zeros((4, size))
+        if self._first is not None:
+            first = self._first(rng, size)
+            state[POSITION], state[RECORD] = first.increments, first.maxima
+            state[WEIGHT] = self.tilt * first.increments
+        return state
+
+    def step(self, state: Floats, rng: np.random.Generator, levels: Floats, horizon: float) -> Floats:
+        size = state.shape[1]
+        batch = self._cycles(rng, self._candidates * size)
+        increments, maxima = batch.increments.reshape(-1, size), batch.maxima.reshape(-1, size)
+
+        def chance(gaps: Floats, paths: Integers) -> Floats:
+            share, near = np.zeros_like(gaps), np.flatnonzero(maxima.max(axis=0)[paths] > gaps)
+            share[near] = (maxima[:, paths[near]] > gaps[near]).mean(axis=0)
+            return share
+
+        scores, chosen, everyone = (
+            self.scores(state, levels, chance),
+            np.zeros(size, np.intp),
+            np.arange(size),
+        )
+        if self.tilt:
+            highest = increments.max(axis=0)
+            odds = np.cumsum(np.exp(self.tilt * (increments - highest)), axis=0)
+            chosen = (odds[:-1] <= rng.random(size) * odds[-1]).sum(axis=0)
+            state[WEIGHT] += self.tilt * highest + np.log(odds[-1] / self._candidates)
+        state[RECORD] = np.maximum(state[RECORD], state[POSITION] + maxima[chosen, everyone])
+        state[POSITION] += increments[chosen, everyone]
+        return scores
