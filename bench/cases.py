@@ -217,12 +217,12 @@ def perturbed_rows():
 
 
 def simulation_rows(paths):
-    """Without a loading nothing is tilted, and each claim takes two exponential numbers."""
+    """Plain paths, in which each claim takes two exponential numbers."""
     level, horizon = 100, 1000
     book = partial(rc.CramerLundberg, 1, loading=0)
 
     def call(claims, workers=1):
-        return book(claims).simulate(level, horizon, paths=paths, rng=1, workers=workers)
+        return book(claims).simulate(level, horizon, paths=paths, rng=1, method="crude", workers=workers)
 
     def error(answer):
         truth = book(stats.expon()).ruin_probability(level, horizon)

@@ -28,7 +28,7 @@ class Check:
     reference: str
     error: Callable
     allowed: float = 1e-8
-    pattern: str = "{:.0e}"
+    pattern: str = "{:.1e}"
 
 
 @dataclass(frozen=True)
