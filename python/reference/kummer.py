@@ -8,7 +8,7 @@ Floats = NDArray[np.float64]
 
 
 def gamma_moments(a: float, d: float, x: Floats, above: bool) -> Floats:
-    """The log of the integral of |s - x|^d (s / a)^a exp(a - s) / s on one side of x, and the mean of s / a."""
+    """The log integral of |s - x|^d (s / a)^a exp(a - s) / s on one side of x, and the mean of s / a."""
     v, step = np.linspace(-200, 200, 40_001, retstep=True)
     log_x = np.log(x)[:, None]
     if above:

@@ -28,6 +28,11 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> float:
     start = 1 / max(law.scale for law in process.arrivals.laws)
     root = increasing_root(lambda s: excess(process, s, discount), start, limit)
     if root is not None:
+        overflows = not process.arrivals.markov and excess(process, root, discount) == math.inf
+        if overflows and root < limit * (1 - 1e-12):
+            raise ValueError(
+                f"the adjustment coefficient is out of reach: its equation overflows at {root:.6g}"
+            )
         return root
     if all(law.tail.rate != limit or (law.tail.power or 0) < -1 for law in process.arrivals.laws):
         raise ValueError(
@@ -122,33 +127,35 @@ def _renewal_excess(process: Process, s: float, discount: float) -> float:
             "so ruin is impossible"
         )
     exponent = s * _income_slope(process, s) - discount
-    growth = math.log1p(s * claim.sf_transform(s))
-    if exponent >= 0 or growth == math.inf:
+    if exponent >= 0:
         return math.inf
-    return (growth + _log_laplace(wait, -exponent)) / s
+    return (log_transform(claim, s) + log_transform(wait, exponent)) / s
 
 
-def _log_laplace(law: Law, s: float) -> float:
-    """log E exp(-s X), with relative accuracy even where the expectation is tiny."""
+def log_transform(law: Law, s: float) -> float:
+    """log E exp(s X). Where that is tiny or overflows, it is measured from the end of the support."""
     from scipy.integrate import quad
 
-    complement = s * law.sf_transform(-s)
-    if complement < 0.999:
-        return math.log1p(-complement)
-    least, (values, masses) = law.support[0], law.atoms
+    change, end = s * law.sf_transform(s), law.support[s > 0]
+    if -0.999 < change < math.inf or end == math.inf:
+        return math.log1p(change)
+    values, masses = law.atoms
     with np.errstate(under="ignore"):
-        total = float(masses @ np.exp(-s * (values - least)))
+        total = float(masses @ np.exp(s * (values - end)))
         if not law.discrete:
 
             def integrand(y: float) -> float:
-                return math.exp(-y) * float(law.pdf(np.array([least + y / s]))[0]) / s
+                return math.exp(-y) * float(law.pdf(np.array([end - y / s]))[0]) / abs(s)
 
-            end = min(700.0, s * (law.support[1] - least))
-            breaks = [y for y in (1.0, 4.0, 16.0, 64.0, 256.0) if y < end]
-            total += quad(integrand, 0, end, points=breaks, epsabs=0, epsrel=1e-12, limit=200, full_output=1)[
-                0
-            ]
-    return math.log(total) - s * least if total > 0 else -math.inf
+            last = min(700.0, abs(s) * (law.support[1] - law.support[0]))
+            breaks = [y for y in (1.0, 4.0, 16.0, 64.0, 256.0) if y < last]
+            total += quad(integrand, 0, last, points=breaks, epsabs=0, epsrel=1e-12, full_output=1)[0]
+    return math.log(total) + s * end if total > 0 else -math.inf
+
+
+def _log_laplace(law: Law, s: float) -> float:
+    """log E exp(-s X)."""
+    return log_transform(law, -s)
 
 
 def _bound_factor(process: Process, rate: float) -> float:

@@ -1,4 +1,4 @@
-"""Penalties on the deficit alone. Given the phase in which a claim crosses the ruin level, they are numbers."""
+"""Penalties on the deficit alone, which depend only on the phase in which a claim crosses the ruin level."""
 
 import math
 

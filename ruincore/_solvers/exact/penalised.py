@@ -26,7 +26,7 @@ _DEGREE = 16
 _WIDEST = 3.0  # of a panel, in mean claims
 _REACH = 1500.0  # mean claims, by which omega has underflowed unless the penalty grows exponentially
 _TOLERANCE = 1e-13
-_MOST_PANELS = 20_000
+_MOST_PANELS = 5000
 
 
 class _Panel(NamedTuple):
@@ -117,8 +117,7 @@ class PenalisedCurve:
         psi = self._passage.at(levels, distance).psi
         rate = float(process.arrivals.D1[0, 0])
         decay = rate + self._discount - premium / self._mean * psi
-        forcing = rate * _on_piece(omega, left, distance)
-        g = self._rule.solve(-premium / half, decay, np.stack([forcing, np.abs(forcing)], axis=1), 1, known)
+        g = self._rule.solve(-premium / half, decay, rate * _on_piece(omega, left, distance), 1, known)
         return _Panel(left, right, psi, g, float(np.abs(g[-2:, 0]).sum()))
 
     def _upward(self, panels: list[_Panel]) -> Floats:
@@ -133,10 +132,11 @@ class PenalisedCurve:
 
 
 def _on_piece(table: Table, left: float, x: Floats) -> Floats:
-    """The values at x of the piece of the table that holds `left`."""
+    """At x, the piece of the table that holds `left`; and its size, raised to allow for rounding."""
     k = int(np.searchsorted(table.edges, left, side="right")) - 1
     if k == len(table.edges) - 1:
-        return np.zeros(len(x))
-    position = 2 * (x - table.edges[k]) / (table.edges[k + 1] - table.edges[k]) - 1
-    values: Floats = legendre.legval(position, table.coefficients[table.starts[k] : table.starts[k + 1]])
-    return values
+        return np.zeros((len(x), 2))
+    series, width = table.coefficients[table.starts[k] : table.starts[k + 1]], np.diff(table.edges[k : k + 2])
+    values = legendre.legval(2 * (x - table.edges[k]) / width - 1, series)
+    rounding = 1e-15 * (np.abs(series).sum() + np.abs(series[1:]).sum() * table.edges[k] / width)
+    return np.column_stack([values, np.abs(values) + rounding / _TOLERANCE])
