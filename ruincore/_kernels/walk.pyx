@@ -239,8 +239,6 @@ cdef class Walker:
         cdef double lowest, event, began, jump
         self.reset_levels()
         while path.alive < count:
-            if self.plain and path.due < 0:
-                events += self.coast(&path, horizon, barrier, min(roulette, most) - events)
             lowest = self.surplus[path.alive] + path.shift
             if lowest > barrier or events >= most:
                 return self.close(&path, CUT)
@@ -250,6 +248,8 @@ cdef class Walker:
                     break
                 path.log_weight += M_LN2
                 roulette *= 2
+            if self.plain and path.due < 0:
+                events += self.coast(&path, horizon, barrier, min(roulette, most) - events)
             if self.edges.shape[0] > 0:
                 regime = rank(&self.edges[0], self.edges.shape[0], lowest)
                 if regime != path.regime:
@@ -266,7 +266,10 @@ cdef class Walker:
         return self.close(&path, FINISHED)
 
     cdef int64_t coast(self, Path* path, double horizon, double barrier, int64_t most) except -1 nogil:
-        """Run through the claims in hand, up to the first that ends anything, and count them."""
+        """Run through the claims in hand, up to the first that ends anything, and count them.
+
+        That one has been looked at, so this same path must take it: left to the next, it would be a bias.
+        """
         cdef Py_ssize_t k, last = self.target.shape[0] - 1
         cdef Supply* waits = self.supplies + self.wait_supply[0]
         cdef Supply* sizes = self.supplies + self.supply[0, last]

@@ -7,9 +7,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from .. import _checks
+from .relay import relayed
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -105,8 +107,20 @@ class _Task(Generic[Item, Value]):
             _abandoned.reset(token)
 
 
-def _perform(task: _Task[Item, Value]) -> Value:
-    return task()
+def _perform(task: _Task[Item, Value], home: int) -> tuple[Value, list[str]]:
+    if os.getpid() == home:
+        return task(), []
+    with relayed() as messages:
+        return task(), messages
+
+
+def _received(future: Future[tuple[Value, list[str]]]) -> Value:
+    from .._results import warn_inaccurate  # which imports this package
+
+    value, messages = future.result()
+    for message in messages:
+        warn_inaccurate(message)
+    return value
 
 
 def _in_turn(
@@ -123,14 +137,14 @@ def _submitted(
     pool = executor or ThreadPoolExecutor(threads, thread_name_prefix="ruincore")
     window = _IN_FLIGHT if executor else 8 * threads
     stop = threading.Event()
-    pending: deque[Future[Value]] = deque()
+    pending: deque[Future[tuple[Value, list[str]]]] = deque()
     try:
         for item in items:
             pending.append(_submit(pool, _Task(function, item, stop)))
             if len(pending) >= window:
-                yield _next_finished(pending).result
+                yield partial(_received, _next_finished(pending))
         while pending:
-            yield _next_finished(pending).result
+            yield partial(_received, _next_finished(pending))
     finally:
         stop.set()
         for future in pending:
@@ -139,12 +153,12 @@ def _submitted(
             pool.shutdown(wait=not pending)
 
 
-def _submit(pool: Executor, task: _Task[Item, Value]) -> Future[Value]:
+def _submit(pool: Executor, task: _Task[Item, Value]) -> Future[tuple[Value, list[str]]]:
     """A pool that is broken, or cannot pickle the task, fails this task and not those before it."""
     try:
-        return pool.submit(_perform, task)
+        return pool.submit(_perform, task, os.getpid())
     except Exception as error:
-        failed: Future[Value] = Future()
+        failed: Future[tuple[Value, list[str]]] = Future()
         failed.set_exception(error)
         return failed
 

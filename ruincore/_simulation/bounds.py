@@ -5,18 +5,24 @@ surplus has doubled is at most that inequality plus the expected number of claim
 sum over all doublings bounds ultimate ruin.
 """
 
-from functools import cached_property
+
+import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._laws import Law
+from .._laws.lazy import lazy
 from .._process import Process
 from .._types import Flags, Floats, Integers
 
-_GRID = 2.0 ** (np.arange(-44, 166) / 2)  # caps and levels in units of the claims' scale, and 1 / theta
-_STAGES = np.arange(24, len(_GRID) - 4)
+# Caps, levels and 1 / theta lie on one grid, with two steps in each doubling.
+_BELOW, _ABOVE = 22, 80  # doublings below the scale of the claims, and above the highest level
+_MOST_DOUBLINGS = 400
+_WINDOW = 24  # steps below its level at which a stage looks for its cap and its 1 / theta
 _FINE = 4  # cells of the Riemann sums in one step of the grid
-_TRANSFORMS = slice(28, 100, 2)  # where on the grid the gains and the waits are transformed
+_TRANSFORMS = slice(28, 100, 2)  # where on the grid the gains are transformed
 
 
 class Bounds:
@@ -26,9 +32,13 @@ class Bounds:
     factor of at most `slack`. `excesses` bounds the rate of claims above each cap.
     """
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, highest: float = 0.0) -> None:
         self.process = process
-        self.grid = max(law.scale for law in process.arrivals.laws) * _GRID
+        scale = max(law.scale for law in process.arrivals.laws)
+        needed = _ABOVE + math.log2(max(highest, scale)) - math.log2(scale)
+        doublings = max(int(min(needed, _MOST_DOUBLINGS, 1020 - math.log2(scale))), 20)
+        self.grid = scale * 2.0 ** (np.arange(-2 * _BELOW, 2 * doublings) / 2)
+        self.stages = np.arange(_WINDOW, len(self.grid) - 4)
         self.theta = 1 / self.grid
         self.pause = 0.0  # renewals within a time t number at most (t + pause) times their rate
         with np.errstate(all="ignore"):
@@ -39,9 +49,13 @@ class Bounds:
             )
         self.cost: Floats = np.where(np.isnan(cost), np.inf, cost)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs only `ultimate`, so the large tables stay behind."""
+        return {"grid": self.grid, "stages": self.stages, "_ultimate": self._ultimate}
+
     def ultimate(self, levels: Floats) -> Floats:
         """A bound on the probability of ruin at any time, from any state."""
-        return np.append(1.0, self._ultimate)[np.searchsorted(self.grid[_STAGES], levels, side="right")]
+        return np.append(1.0, self._ultimate)[np.searchsorted(self.grid[self.stages], levels, side="right")]
 
     def level_for(self, probability: float) -> float:
         """A level from which `ultimate` is at most `probability`, or inf."""
@@ -50,7 +64,7 @@ class Bounds:
     def spread(self) -> float:
         """A level that claims of up to half its size are unlikely to use up, or inf."""
         with np.errstate(all="ignore"):
-            rows, caps = _STAGES[:, None] - np.arange(3, 12), _STAGES[:, None] - 2
+            rows, caps = self.stages[:, None] - np.arange(3, 12), self.stages[:, None] - 2
             earning = self.process.premium + self.process.credit * self.grid[caps] > self.cost[rows, caps]
         return self._first_level(earning.any(axis=1))
 
@@ -73,7 +87,7 @@ class Bounds:
         return np.where(caps <= self.grid[-1], best, 1.0)
 
     def _first_level(self, holds: Flags) -> float:
-        return float(self.grid[_STAGES[np.argmax(holds)]]) if holds.any() else np.inf
+        return float(self.grid[self.stages[np.argmax(holds)]]) if holds.any() else np.inf
 
     def _factor(self, slack: Floats, fall: Floats) -> Floats:
         """Between renewals the noise and the gains fall on their own, and two exponential tails add up."""
@@ -81,7 +95,7 @@ class Bounds:
         apart = process.arrivals.wait is not None and (process.volatility or process.gain_rate)
         return slack * (1 + fall) if apart else slack
 
-    @cached_property
+    @lazy
     def _ultimate(self) -> Floats:
         stages = np.minimum(self._stage(0.0), self._stage(0.5)) if self.process.credit else self._stage(0.0)
         # Beyond the grid the stages are taken to go on falling as they do at its end.
@@ -94,8 +108,8 @@ class Bounds:
 
     def _stage(self, kept: float) -> Floats:
         """For each level x, a bound on falling to `kept` * x before reaching 2 x."""
-        stage: Integers = _STAGES[:, None, None]
-        rows, columns = stage + np.arange(-21, 2)[:, None], stage + np.arange(-24, 5)
+        stage: Integers = self.stages[:, None, None]
+        rows, columns = stage + np.arange(-_WINDOW, 2)[:, None], stage + np.arange(-_WINDOW, 5)
         x, theta, slack = self.grid[stage], self.theta[rows], self.slack[rows, columns]
         with np.errstate(all="ignore"):
             decay = theta * (self.process.premium + self.process.credit * kept * x - self.cost[rows, columns])
@@ -112,31 +126,31 @@ class Bounds:
         areas = np.append(1.0, law.sf(right[:-1])) * np.diff(right, prepend=0.0)
         powers = self.theta[:, None] * right
         extra = np.cumsum(np.where(powers < 600, np.expm1(powers) * areas, np.inf), axis=1)
-        return (np.minimum(np.cumsum(areas), law.mean) + extra)[:, ::_FINE]
+        sums: Floats = np.minimum(np.cumsum(areas), law.mean) + extra
+        return sums[:, ::_FINE]
 
     def _markov(self) -> tuple[Floats, Floats, Floats]:
         """The test function of the states is 1 + theta v, with v from Poisson's equation, or else 1."""
         arrivals = self.process.arrivals
-        loads = np.zeros((arrivals.states, len(self.grid), len(self.grid)))
-        flows, excesses = np.zeros(arrivals.states), np.zeros((arrivals.states, len(self.grid)))
-        for k, law in enumerate(arrivals.laws):
-            rates = arrivals.rates_of(k).sum(axis=1)
-            used = np.flatnonzero(rates)
-            loads[used] += rates[used, None, None] * self._capped_transform(law)
-            flows[used] += rates[used] * law.mean
-            excesses[used] += rates[used, None] * law.sf(self.grid)
-        cost, slack = loads.max(axis=0), np.ones(loads.shape[1:])
+        laws, rows = arrivals.laws, list(map(_by_law, arrivals.D1, arrivals.law_index))
+        flows = np.array([sum(rate * laws[k].mean for k, rate in row) for row in rows])
+        v = np.zeros(arrivals.states)
         if arrivals.states > 1 and np.isfinite(flows).all():
             v = np.linalg.lstsq(arrivals.generator, arrivals.stationary @ flows - flows)[0]
-            top = 1 + self.theta[:, None] * np.ptp(v)
-            mixed = ((arrivals.generator @ v)[:, None, None] + loads * top).max(axis=0)
-            cost, slack = np.fmin(cost, mixed), np.where(mixed < cost, top, slack)
-        return cost, slack, excesses.max(axis=0)
+        top = 1 + self.theta[:, None] * np.ptp(v)
+        transform = lru_cache(8)(lambda k: self._capped_transform(laws[k]))
+        plain = mixed = np.zeros((len(self.grid), len(self.grid)))
+        excesses = np.zeros(len(self.grid))
+        for row, change in zip(rows, arrivals.generator @ v, strict=True):
+            load = sum(rate * transform(k) for k, rate in row)
+            plain, mixed = np.maximum(plain, load), np.maximum(mixed, change + load * top)
+            excesses = np.maximum(excesses, sum(rate * laws[k].sf(self.grid) for k, rate in row))
+        return np.fmin(plain, mixed), np.where(mixed < plain, top, 1.0), excesses
 
     def _renewal(self, wait: Law) -> tuple[Floats, Floats, Floats]:
         """The cost is s / theta, for an s with E exp(-s W) E exp(theta X) <= 1."""
         law = self.process.arrivals.laws[0]
-        rates = 1 / (wait.mean * _GRID[_TRANSFORMS][::-1])
+        rates = 2.0 ** np.arange(-27, 9) / wait.mean
         means = np.array([wait.sf_transform(-s) for s in rates])  # of W, stopped at each rate
         load = self._capped_transform(law)
         slack = 1 + self.theta[:, None] * load
@@ -153,4 +167,9 @@ class Bounds:
             return np.zeros(len(self.grid))
         sizes = self.grid[_TRANSFORMS]
         saved = np.array([0.0] + [law.sf_transform(-1 / size) for size in sizes])
-        return self.process.gain_rate * saved[np.searchsorted(sizes, self.grid, side="right")]
+        return np.take(self.process.gain_rate * saved, np.searchsorted(sizes, self.grid, side="right"))
+
+
+def _by_law(rates: Floats, laws: Integers) -> list[tuple[int, float]]:
+    """The claim rate of each law that one state uses."""
+    return [(int(k), float(rates[laws == k].sum())) for k in np.unique(laws[laws >= 0])]

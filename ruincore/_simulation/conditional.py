@@ -125,7 +125,7 @@ def conditional(request: Request) -> tuple[list[Estimator], Request]:
     process = request.process
     if process.volatility and (process.debit or process.credit):
         return [], request
-    chain, bounds = Chain(process), Bounds(process)
+    chain, bounds = Chain(process), Bounds(process, float(request.levels.max()))
     estimators: list[Estimator] = []
     for part in request.split_by(request.horizons):
         distances = part.levels - process.ruin_level

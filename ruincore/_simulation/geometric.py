@@ -119,14 +119,14 @@ class Geometric(Estimator):
     def _log_weights(self, counts: Integers, totals: Floats, cells: Integers) -> Floats:
         """The model's measure over the mixture of all kinds, whichever kind drew the path."""
         share = _TILTED_SHARE / max(len(self.components), 1)
-        mixture = np.full(len(counts), math.log1p(-share * len(self.components)))
+        mixture: Floats = np.full(len(counts), math.log1p(-share * len(self.components)))
         highest = _by_path(np.maximum, cells.astype(np.float64), counts)
         for part in self.components:
             scale = share / (part.most + 1) * ((1 - part.rate * self.creep) / (1 - self.load)) ** 2
             ratio = part.rate * totals + np.log(scale / (counts + 1))
             possible = (counts <= part.most) & (highest < part.cells)
             mixture = np.logaddexp(mixture, np.where(possible, ratio, -np.inf))
-        return math.log(self.load / (1 - self.load)) - mixture
+        return np.subtract(math.log(self.load / (1 - self.load)), mixture)
 
     def _heights(self, rng: np.random.Generator, cells: Integers) -> Floats:
         """Draws from the density sf within the given cells, by rejection; mostly without calling sf."""

@@ -21,6 +21,9 @@ from .streams import Moments, Seed
 from .tilting import tilting
 from .walking import crude
 
+_CHUNKS = 24  # so that even a few long paths are shared evenly among workers
+_LEAST_CHUNK = 1024
+
 
 class Known(Estimator):
     """Values that need no paths."""
@@ -52,8 +55,9 @@ def simulate(
         estimators = [part for part in plan(request, method) if len(part.request)] or [Known(request, 0.0)]
         order = np.argsort(np.concatenate([part.request.places for part in estimators]))
         sampler = partial(_sample, estimators, order)
+        chunk = int(np.clip(-(-request.paths // _CHUNKS), _LEAST_CHUNK, 4 * streams.CHUNK))
         moments = streams.run(
-            sampler, request.paths, rng, workers=workers, executor=executor, progress=progress
+            sampler, request.paths, rng, workers=workers, executor=executor, progress=progress, chunk=chunk
         )
         unseen = [part.unseen(moments.mean[part.request.places]) for part in estimators]
     exact = [np.full(len(part.request), isinstance(part, Known)) for part in estimators]

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from .._laws import Law
+from .._laws.lazy import lazy
 from .._parallel import checkpoint
 from .._types import Floats, Integers
 
@@ -29,6 +30,15 @@ class Exponential:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.exponential(self.mean, size)
+
+
+@dataclass(frozen=True)
+class _Gamma:
+    shape: float
+    scale: float
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.gamma(self.shape, self.scale, size)
 
 
 class Normal:
@@ -58,7 +68,7 @@ def tilted(law: Law, s: float) -> Source:
         return law
     if law.discrete and len(law.atoms[0]) <= _MOST_ATOMS:
         return _TiltedAtoms(law, s)
-    return _TiltedLaw(law, s)
+    return _as_gamma(law, s) or _TiltedLaw(law, s)
 
 
 def shares(weights: Floats) -> Floats:
@@ -70,6 +80,19 @@ def shares(weights: Floats) -> Floats:
 def pick(breaks: Floats, rng: np.random.Generator, size: int) -> Integers:
     """Independent indices with the distribution of `shares`."""
     return np.searchsorted(breaks, rng.random(size), side="right")
+
+
+def _as_gamma(law: Law, s: float) -> _Gamma | None:
+    """A gamma law tilts to another. It is known by its tail, its quantiles and its transform."""
+    rate, power = law.tail.rate, law.tail.power
+    if rate is None or power is None or power <= -1 or not math.isclose(law.mean * rate, power + 1):
+        return None
+    shape, chances = power + 1, np.geomspace(0.99, 1e-12, 8)
+    x = special.gammainccinv(shape, chances) / (rate - max(s, 0))
+    same_tail = np.allclose(law.sf(x), special.gammaincc(shape, rate * x), rtol=1e-10, atol=1e-300)
+    growth = math.expm1(-shape * math.log1p(-s / rate))
+    same_transform = math.isclose(s * law.sf_transform(s), growth, rel_tol=1e-10)
+    return _Gamma(shape, 1 / (rate - s)) if same_tail and same_transform else None
 
 
 def _reach(law: Law) -> float:
@@ -114,7 +137,7 @@ class _TiltedLaw:
     law: Law
     s: float
 
-    @cached_property
+    @lazy
     def envelope(self) -> _Envelope:
         law, s = self.law, self.s
         start = law.support[0]
@@ -159,16 +182,17 @@ class _TiltedLaw:
 
 
 class Supply:
-    """Blocks of draws, in units of `scale`, that double in size up to `most`."""
+    """Blocks of draws, in units of `scale`, that grow up to `most`, so that few are left unused."""
 
     def __init__(self, source: Source, rng: np.random.Generator, most: int) -> None:
         self.source, self.rng, self.most = source, rng, most
         self.scale = source.mean if isinstance(source, Exponential) else 1.0
-        self.block = np.empty(0)
+        self.block, self.drawn = np.empty(0), 0
 
     def __call__(self) -> Floats:
         checkpoint()
-        size = min(max(2 * len(self.block), _FIRST_BLOCK), self.most)
+        size = min(max(self.drawn // 2, _FIRST_BLOCK), self.most)
+        self.drawn += size
         if isinstance(self.source, Exponential):
             reused = self.block if len(self.block) == size else np.empty(size)
             self.block = self.rng.standard_exponential(out=reused)

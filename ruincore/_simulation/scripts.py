@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .. import _checks
 from .._kernels.walk import Walker
+from .._laws.lazy import lazy
 from .._parallel import checkpoint
 from .._process import Process
 from .._types import Flags, Floats, Integers
@@ -33,11 +33,11 @@ class Script:
     states: Integers  # after each row
     premiums: Floats  # the rate up to each row
 
-    @cached_property
+    @lazy
     def claims(self) -> Flags:
         return self.laws >= 0
 
-    @cached_property
+    @lazy
     def owners(self) -> Integers:
         """The path of each row."""
         return np.repeat(np.arange(len(self.origins)), np.diff(self.starts))

@@ -21,7 +21,7 @@ UNDERFLOW_EXPONENT = 850.0
 
 _RATIO = 1.08  # between the z of neighbouring tilts
 _MOST_TILTS = 600
-_RARE = 3.0  # Chernoff's exponent from which tilting pays
+_RARE = 2.0  # Chernoff's exponent from which tilting pays
 _CLOSE = 0.7  # exponents this close share their paths
 _TRUSTED = 0.9  # the share of the exponent that steps of the tilt are sure to deliver
 _FEW_LEVELS = 4
@@ -41,7 +41,8 @@ class Profile:
         knots, thetas = np.append(self.floor, self.edges), np.array([tilt.theta for tilt in self.tilts])
         below = np.append(0.0, np.cumsum(thetas[:-1] * np.diff(knots)))
         g = np.searchsorted(self.edges, levels, side="right")
-        return below[g] + thetas[g] * (np.minimum(levels, 1e300 / max(thetas[-1], 1)) - knots[g])
+        total: Floats = below[g] + thetas[g] * (np.minimum(levels, 1e300 / max(thetas[-1], 1)) - knots[g])
+        return total
 
     def log_bound(self, levels: Floats) -> Floats:
         """The logarithm of Lundberg's bound, apart from the part that `haste` adds."""
@@ -74,7 +75,7 @@ class Tilted(Walking):
         return paid if law is None else paid * law.sf(outcome[TIME] * (1 - 1e-12))
 
     def log_remainder(self, outcome: Floats, cut: Flags) -> Floats:
-        left = (self.delays - self.profile.haste * outcome[TIME])[cut]
+        left: Floats = (self.delays - self.profile.haste * outcome[TIME])[cut]
         return np.minimum(self.profile.log_bound(outcome[BEFORE][cut]) + left, 0)
 
 
@@ -214,7 +215,7 @@ class _Ladder:
             if not self._has(len(self.tilts)):
                 break
         premiums = np.array([(tilt.kappa - rate) / tilt.theta for tilt in self.tilts])
-        count = np.count_nonzero(premiums < highest) + (1 if process.credit else 0)
+        count = int(np.count_nonzero(premiums < highest)) + 1
         count = min(count, len(premiums)) if process.credit else 1 + int(np.argmin(np.abs(premiums - c)))
         tilts = [no_tilt(process, len(self.tilts[0].h)), *self.tilts[:count]]
         # The gentlest tilt starts at its own premium; the others half way from the one before.

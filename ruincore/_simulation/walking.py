@@ -133,7 +133,7 @@ def crude(request: Request) -> list[Estimator]:
         if math.isinf(events):
             limits, bounds = _premium_limits(process, negligible)
     elif events > _SHORT:
-        bounds = Bounds(process)
+        bounds = Bounds(process, float(request.levels.max()))
         limits = Limits(deadline, bounds.level_for(negligible))
         if events > _LONG:
             limits = _with_roulette(request, limits, bounds)
