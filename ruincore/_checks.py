@@ -16,7 +16,9 @@ def real_array(value: Any, name: str, *, infinite: bool = False) -> Floats:
         given = np.asarray(value)
         if given.dtype.kind not in "iufO":
             raise TypeError
-        if given.dtype.kind == "O" and any(item is None or isinstance(item, str | bytes) for item in given.flat):
+        if given.dtype.kind == "O" and any(
+            item is None or isinstance(item, str | bytes) for item in given.flat
+        ):
             raise TypeError
         array = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ._parallel.relay import relay
 from ._types import Floats
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ class AccuracyWarning(UserWarning):
 
 def warn_inaccurate(message: str) -> None:
     """Issue an AccuracyWarning that points at the user's own line."""
+    relay(message)
     package = str(Path(__file__).parent / "_")[:-1]
     frame: FrameType | None = sys._getframe()
     depth = 1

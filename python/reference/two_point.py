@@ -39,15 +39,17 @@ def cell_series(f: Function, kinks: Array, edges: Array, terms: int) -> Array:
     return np.array(rows) * np.arange(1, 2 * terms, 2)
 
 
-def block(S: Function, kinks: Array, target: Array, source: Array, terms: int = 16) -> Array:
+def block(
+    S: Function, kinks: Array, target: Array, source: Array, terms: int = 16, spread: bool = False
+) -> Array:
     """[b, a]: coefficient a on the target cell of the integral of S(x - y) dPhi(y), for increment b."""
 
     def convolved(x: float) -> Array:
         y, weights = quadrature(source[0], min(source[1], x), x - kinks)
-        smooth = np.zeros(terms - 1)
-        if y.size:
-            smooth = (weights * S(x - y)) @ basis(y, *source, terms - 1) / (source[1] - source[0])
-        return np.append(smooth, S(np.array([x - source[1]])) if x > source[1] else 0)
+        smooth = (weights * S(x - y)) @ basis(y, *source, terms) / (source[1] - source[0]) * (x > source[0])
+        if spread:
+            return np.append(smooth[:-1], smooth @ np.arange(1, 2 * terms, 2))
+        return np.append(smooth[:-1], S(np.array([x - source[1]])) if x > source[1] else 0)
 
     x, weights = quadrature(*target, np.add.outer(kinks, source).ravel())
     values = np.array([convolved(point) for point in x])
@@ -73,7 +75,12 @@ def operators(edges: Array, premium: Array, S: Function, kinks: Array, terms: in
     increments = inside.copy()
     increments[terms - 1 :: terms] = jump
     blocks = [
-        [block(S, kinks, edges[k : k + 2], edges[j : j + 2], terms).T * (j <= k) for j in range(cells)]
+        [
+            block(S, kinks, edges[k : k + 2], edges[j : j + 2], terms).T
+            if j <= k
+            else np.zeros((terms, terms))
+            for j in range(cells)
+        ]
         for k in range(cells)
     ]
     origin = jump_at_left[0]

@@ -14,5 +14,6 @@ class BlockStore:
         starts: Integers,
         coefficients: Floats,
         cells: Floats,
+        spread: NDArray[np.uint8],
         index: NDArray[np.intc],
     ) -> bool: ...

@@ -3,6 +3,7 @@
 A function is known by its increments: on each cell, 15 Legendre terms of its derivative (times the
 width) and the jump at the right end. Block (k, j) maps the 16 increments of cell j to the 16 Legendre
 coefficients, on cell k, of the integral of S(x - y) dPhi(y). It is stored as [increment, coefficient].
+On a cell marked `spread`, the jump counts as its projection onto the cell's polynomials.
 
 The blocks are exact for any table S, however rough: the product of two polynomials, integrated along
 x - y = t, is a polynomial in t on each of three intervals, so only moments of S are needed.
@@ -13,11 +14,13 @@ import numpy as np
 from .gauss import gauss_rule, legendre_values
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from .dispatch cimport wide_void
-from .moments cimport Pieces, interval_moments, pieces_of
+from .moments cimport Pieces, falling_moments, pieces_of
+from .rows cimport add_recurrence, add_rows
 
 cdef enum:
     P = 16
@@ -26,10 +29,14 @@ cdef enum:
 # The integral of P_a(x) P_b(s - x) over [0, s], on unit cells, is the sum of TRIANGLE[c][a, b] P_c(s).
 cdef double TRIANGLE[2 * P][SQUARE]
 cdef double NODE[P]
+cdef double SIGN[P]
+cdef double ODD[P]
 cdef double TO_MASSES[P][P]  # from moments to masses at the nodes
 cdef double TO_MOMENTS[P][P]  # from values at the nodes to moments
 cdef double BELOW[P]  # x times a series s has the terms BELOW[c] s[c - 1] + ABOVE[c] s[c + 1]
 cdef double ABOVE[P]
+cdef double RISE[P]  # P_(a + 1) = RISE[a] x P_a - FALL[a] P_(a - 1)
+cdef double FALL[P]
 
 
 cdef void fill_constants():
@@ -42,11 +49,15 @@ cdef void fill_constants():
     odd = np.arange(1, 4 * P, 2)[:, None]
     basis = legendre_values(inner, P) * inner_weights
     copy_to(&TRIANGLE[0][0], (odd * legendre_values(outer, 2 * P) * outer_weights) @ along)
+    copy_to(SIGN, (-1.0) ** np.arange(P))
+    copy_to(ODD, odd[:P])
     copy_to(NODE, (1 + inner) / 2)
     copy_to(&TO_MASSES[0][0], odd[:P] * basis)
     copy_to(&TO_MOMENTS[0][0], basis.T)
     copy_to(BELOW, np.arange(P) / (odd[:P, 0] - 2))
     copy_to(ABOVE, np.arange(1, P + 1) / (odd[:P, 0] + 2))
+    copy_to(RISE, odd[:P, 0] / np.arange(1, P + 1))
+    copy_to(FALL, np.arange(P) / np.arange(1, P + 1))
 
 
 cdef void copy_to(double* target, values):
@@ -55,20 +66,6 @@ cdef void copy_to(double* target, values):
 
 
 fill_constants()
-
-
-cdef wide_void add_rows(const double* weights, Py_ssize_t count, const double* rows, Py_ssize_t stride,
-                        double* out) noexcept nogil:
-    """out[:P] += weights @ rows."""
-    cdef double total[P]
-    cdef Py_ssize_t c, b
-    for b in range(P):
-        total[b] = out[b]
-    for c in range(count):
-        for b in range(P):
-            total[b] += weights[c] * rows[c * stride + b]
-    for b in range(P):
-        out[b] = total[b]
 
 
 cdef wide_void restriction(double ratio, double* matrix) noexcept nogil:
@@ -80,70 +77,71 @@ cdef wide_void restriction(double ratio, double* matrix) noexcept nogil:
     matrix[0], matrix[P], matrix[P + 1] = 1, ratio - 1, ratio
     for a in range(1, P - 1):
         row = matrix + a * P
-        rise, fall = (2.0 * a + 1) / (a + 1), a / (a + 1.0)
+        rise, fall = RISE[a], FALL[a]
         for c in range(a + 2):
             shifted = (row[c - 1] * BELOW[c] if c else 0) + (row[c + 1] * ABOVE[c] if c < a else 0)
             row[P + c] = rise * (ratio * shifted + (ratio - 1) * row[c]) - fall * row[c - P]
 
 
-cdef void add_corner(const Pieces* S, double low, double small, double ratio, const double* restrict_to,
-                     bint far, double* H) noexcept nogil:
+cdef wide_void add_corner(const Pieces* S, double low, double small, double ratio, const double* restrict_to,
+                          bint far, double* H) noexcept nogil:
     """Add the triangle at the near or the far corner of the pair of cells."""
     cdef double moments[2 * P]
     cdef double corner[SQUARE]
     cdef double row[P]
-    cdef Py_ssize_t a, b
-    interval_moments(S, low, small, 2 * P, moments)
+    cdef Py_ssize_t a, b, count = 2 * P
+    falling_moments(S, low, small, count, moments)
     if moments[0] == 0:
         return
-    for a in range(2 * P):
-        moments[a] *= -ratio if far and a % 2 else ratio
+    while count > 1 and fabs(moments[count - 1]) < 2e-16 * moments[0]:
+        count -= 1
+    if far:
+        for a in range(count):
+            moments[a] *= SIGN[a % 2]
     memset(corner, 0, sizeof(corner))
     for a in range(P):
-        add_rows(moments, a + P + 1, &TRIANGLE[0][a * P], SQUARE, corner + a * P)
+        add_rows(ratio, moments, 1, min(count, a + P + 1), &TRIANGLE[0][a * P], SQUARE, corner + a * P)
     for a in range(P):
         memset(row, 0, sizeof(row))
-        add_rows(restrict_to + a * P, a + 1, corner, P, row)
+        add_rows(SIGN[a] if far else 1, restrict_to + a * P, 1, a + 1, corner, P, row)
+        if far:
+            for b in range(P):
+                row[b] *= SIGN[b]
         for b in range(P):
-            H[a * P + b] += -row[b] if far and (a + b) % 2 else row[b]
+            H[a * P + b] += row[b]
 
 
 cdef wide_void add_middle(const Pieces* S, double low, double length, double ratio, double* H) noexcept nogil:
     """Add the parallelogram between the corners, where the small cell is crossed whole."""
     cdef double moments[P]
     cdef double masses[P]
-    cdef double x[SQUARE]
-    cdef double now[SQUARE]
-    cdef double before[SQUARE]
-    cdef double column[P]
-    cdef double rise, fall, term
+    cdef double x[P]
+    cdef double mass[P]
+    cdef double sums[SQUARE]  # [a, node of the small cell]
     cdef Py_ssize_t a, n, i
-    interval_moments(S, low, length, P, moments)
+    falling_moments(S, low, length, P, moments)
     if moments[0] != 0:
         memset(masses, 0, sizeof(masses))
-        add_rows(moments, P, &TO_MASSES[0][0], P, masses)
+        memset(sums, 0, sizeof(sums))
+        add_rows(1 - ratio, moments, 1, P, &TO_MASSES[0][0], P, masses)
         for n in range(P):
             for i in range(P):
-                x[n * P + i] = 2 * ((1 - ratio) * NODE[n] + ratio * NODE[P - 1 - i]) - 1
-                now[n * P + i], before[n * P + i] = 1 - ratio, 0
+                x[i], mass[i] = 2 * ((1 - ratio) * NODE[n] + ratio * NODE[P - 1 - i]) - 1, masses[n]
+            add_recurrence(x, mass, RISE, FALL, P, sums)
         for a in range(P):
-            memset(column, 0, sizeof(column))
-            add_rows(masses, P, now, P, column)
-            add_rows(column, P, &TO_MOMENTS[0][0], P, H + a * P)
-            rise, fall = (2.0 * a + 1) / (a + 1), a / (a + 1.0)
-            for i in range(SQUARE):
-                term = now[i]
-                now[i] = rise * x[i] * term - fall * before[i]
-                before[i] = term
+            add_rows(1, sums + a * P, 1, P, &TO_MOMENTS[0][0], P, H + a * P)
 
 
-cdef void fill_block(const Pieces* S, double gap, double target, double source, double* out) noexcept nogil:
+cdef wide_void fill_block(
+    const Pieces* S, double gap, double target, double source, bint spread, double* out
+) noexcept nogil:
     """One block. A cell with itself has gap = -target; the step at the origin has source = 0."""
     # H[a, b] is the mean of P_a(p) P_b(q) S(gap + p + q), p in the large cell and q in the small one.
     cdef double H[SQUARE]
     cdef double restrict_to[SQUARE]
-    cdef double large = max(target, source), small = min(target, source), ratio = small / large, factor
-    cdef Py_ssize_t a, b
+    cdef double jump[P]
+    cdef double large = max(target, source), small = min(target, source), ratio = small / large
+    cdef Py_ssize_t a, b, across = P if target >= source else 1, along = P + 1 - across
     memset(H, 0, sizeof(H))
     if source > 0:
         restriction(ratio, restrict_to)
@@ -152,15 +150,17 @@ cdef void fill_block(const Pieces* S, double gap, double target, double source, 
         if large > small:
             add_middle(S, gap + small, large - small, ratio, H)
         add_corner(S, gap + large, small, ratio, restrict_to, True, H)
-    for b in range(P - 1):
+    for b in range(P):
         for a in range(P):
-            factor = -(2 * a + 1) if b % 2 else 2 * a + 1
-            out[b * P + a] = factor * (H[a * P + b] if target >= source else H[b * P + a])
-    out += SQUARE - P
-    if gap >= 0:
-        interval_moments(S, gap, target, P, out)
-    for a in range(P):
-        out[a] = out[a] * (2 * a + 1) if gap >= 0 else 0
+            out[b * P + a] = SIGN[b] * ODD[a] * H[a * across + b * along]
+    memset(jump, 0, sizeof(jump))
+    if spread:
+        add_rows(1, ODD, 1, P, out, P, jump)
+    elif gap >= 0:
+        falling_moments(S, gap, target, P, jump)
+        for a in range(P):
+            jump[a] *= ODD[a]
+    memcpy(out + SQUARE - P, jump, sizeof(jump))
 
 
 cdef inline uint64_t scramble(const double* key) noexcept nogil:
@@ -179,7 +179,7 @@ cdef class BlockStore:
     cdef readonly object blocks
     cdef readonly Py_ssize_t count
     cdef Py_ssize_t limit
-    cdef double[:, ::1] keys  # table, gap, target width, source width
+    cdef double[:, ::1] keys  # twice the table plus spread, gap, target width, source width
     cdef int[::1] slots
 
     def __init__(self, Py_ssize_t limit):
@@ -211,7 +211,8 @@ cdef class BlockStore:
 
     def assemble(
         self, int table, const double[::1] edges, const Py_ssize_t[::1] starts,
-        const double[::1] coefficients, const double[::1] cells, int[:, ::1] index,
+        const double[::1] coefficients, const double[::1] cells, const unsigned char[::1] spread,
+        int[:, ::1] index,
     ):
         """Set index[k, j + 1] to the place of block (k, j) in `blocks`; zero blocks are left alone.
 
@@ -227,7 +228,8 @@ cdef class BlockStore:
                 if self.count > self.limit:
                     break
                 for j in range(k, -2, -1):
-                    key[0], key[1], key[2] = table, cells[k] - cells[j + 1], cells[k + 1] - cells[k]
+                    key[0] = 2 * table + (spread[j] if j >= 0 else 0)
+                    key[1], key[2] = cells[k] - cells[j + 1], cells[k + 1] - cells[k]
                     key[3] = cells[j + 1] - cells[j] if j >= 0 else 0
                     if key[1] >= S.edges[S.count]:
                         break
@@ -245,6 +247,7 @@ cdef class BlockStore:
 
     cdef void compute(self, const Pieces* S, Py_ssize_t known):
         cdef Py_ssize_t k
+        cdef const double* key
         if self.count > len(self.blocks):
             grown = np.empty((min(max(2 * self.count, 128), self.limit), P, P))
             grown[:known] = self.blocks[:known]
@@ -253,7 +256,8 @@ cdef class BlockStore:
         cdef Py_ssize_t between_checks = max(1, 2000000 // (S.count + 1000))
         with nogil:
             for k in range(known, self.count):
-                fill_block(S, self.keys[k, 1], self.keys[k, 2], self.keys[k, 3], &blocks[k, 0, 0])
+                key = &self.keys[k, 0]
+                fill_block(S, key[1], key[2], key[3], (<Py_ssize_t> key[0]) % 2, &blocks[k, 0, 0])
                 if (k + 1) % between_checks == 0:
                     with gil:
                         PyErr_CheckSignals()

@@ -12,3 +12,6 @@ cdef Pieces pieces_of(
 
 # out[c] = mean over [low, low + width] of f times P_c mapped to that interval; c < count <= 32, low >= 0.
 cdef void interval_moments(const Pieces* f, double low, double width, int count, double* out) noexcept nogil
+
+# The same for a positive, non-increasing f, whose pieces are skipped once they are below rounding.
+cdef void falling_moments(const Pieces* f, double low, double width, int count, double* out) noexcept nogil

@@ -11,10 +11,11 @@ from .gauss import gauss_rule
 from libc.string cimport memset
 
 from .dispatch cimport wide_void
+from .rows cimport add_recurrence
 
 cdef enum:
-    LANES = 4
-    BATCH = 96
+    LANES = 16
+    BATCH = 256
     MOST = 32
     RULES = 6  # of 4, 8, ..., 24 nodes
 
@@ -57,27 +58,20 @@ cdef Pieces pieces_of(
 
 cdef wide_void drain(Batch* batch, int family, int count, double* out) noexcept nogil:
     """Add the masses times each polynomial of the family to out, and empty the batch."""
-    cdef double now[BATCH + LANES]
-    cdef double before[BATCH + LANES]
-    cdef double lane[LANES]
-    cdef double rise, fall, term
-    cdef Py_ssize_t c, i, k, groups = (batch.count + LANES - 1) // LANES
+    cdef double sums[MOST * LANES]
+    cdef double half[4]
+    cdef double* row
+    cdef Py_ssize_t c, i, groups = (batch.count + LANES - 1) // LANES
     for i in range(batch.count, groups * LANES):
         batch.x[i] = batch.mass[i] = 0
-    for i in range(groups * LANES):
-        now[i], before[i] = batch.mass[i], 0
+    memset(sums, 0, count * LANES * sizeof(double))
+    for i in range(groups):
+        add_recurrence(batch.x + i * LANES, batch.mass + i * LANES, RISE[family], FALL[family], count, sums)
     for c in range(count):
-        rise, fall = RISE[family][c], FALL[family][c]
-        for k in range(LANES):
-            lane[k] = 0
-        for i in range(groups):
-            for k in range(LANES):
-                lane[k] += now[i * LANES + k]
-        out[c] += (lane[0] + lane[1]) + (lane[2] + lane[3])
-        for i in range(groups * LANES):
-            term = now[i]
-            now[i] = rise * batch.x[i] * term - fall * before[i]
-            before[i] = term
+        row = sums + c * LANES
+        for i in range(4):
+            half[i] = (row[i] + row[i + 4]) + (row[i + 8] + row[i + 12])
+        out[c] += (half[0] + half[1]) + (half[2] + half[3])
     batch.count = 0
 
 
@@ -129,9 +123,20 @@ cdef inline Py_ssize_t piece_at(const Pieces* f, double x) noexcept nogil:
 
 
 cdef void interval_moments(const Pieces* f, double low, double width, int count, double* out) noexcept nogil:
+    sum_moments(f, low, width, count, False, out)
+
+
+cdef void falling_moments(const Pieces* f, double low, double width, int count, double* out) noexcept nogil:
+    sum_moments(f, low, width, count, True, out)
+
+
+cdef void sum_moments(
+    const Pieces* f, double low, double width, int count, bint falling, double* out
+) noexcept nogil:
     cdef Batch nodes, steps
     cdef double sums[MOST]
     cdef double left, right, start, stop = 0, length, reach, level = 0, mean = 0, carry = 0, term, total
+    cdef double seen = 0
     cdef const double* series
     cdef Py_ssize_t k
     cdef int c, terms, rule
@@ -143,10 +148,11 @@ cdef void interval_moments(const Pieces* f, double low, double width, int count,
     nodes.count = steps.count = 0
     for k in range(piece_at(f, low), f.count):
         left, right = f.edges[k] - low, f.edges[k + 1] - low
-        if left >= width:
+        series, terms = f.coefficients + f.starts[k], f.starts[k + 1] - f.starts[k]
+        if left >= width or (falling and 0 < series[0] < 1e-19 * seen):
             break
         start, stop = max(left, 0.0) / width, min(right, width) / width
-        series, terms = f.coefficients + f.starts[k], f.starts[k + 1] - f.starts[k]
+        seen += series[0] * (stop - start)
         if terms == 1:
             add_step(&steps, start, series[0] - level, count, sums)
             level, stepped = series[0], True

@@ -17,6 +17,7 @@ from scipy.linalg.cython_blas cimport dgemm, zgemm
 from scipy.linalg.cython_lapack cimport dgesv, zgesv
 
 from .dispatch cimport wide_void
+from .rows cimport add_rows
 
 ctypedef fused number:
     double
@@ -25,7 +26,6 @@ ctypedef fused number:
 cdef enum:
     P = 16
     JUMP = P - 1
-    SQUARE = P * P
     SMALL = 80  # up to this many rows, plain loops beat the call into LAPACK
 
 cdef struct Shapes:
@@ -71,28 +71,6 @@ cdef void fill_shapes(Shapes* out, int n, double h, double left, double right, d
     for a in range(n):
         out.slope[n - 1][a] = (2 * a + 1) / h
         out.motion[n - 1][a] = (2 * a + 1) * (right / h + bend * (n * n - a * (a + 1)))
-
-
-cdef wide_void add_block(const double* block, double factor, const double* z, Py_ssize_t parts,
-                         Py_ssize_t stride, Py_ssize_t columns, double* out) noexcept nogil:
-    """out[column, part] += factor block z[column, :, part], for the real and any imaginary part."""
-    cdef double even[P]
-    cdef double odd[P]
-    cdef const double* source
-    cdef Py_ssize_t column, part, a, b
-    for column in range(columns):
-        for part in range(parts):
-            source = z + column * stride * parts + part
-            for a in range(P):
-                even[a] = odd[a] = 0
-            for b in range(P // 2):
-                for a in range(P):
-                    even[a] += block[2 * b * P + a] * source[2 * b * parts]
-                for a in range(P):
-                    odd[a] += block[(2 * b + 1) * P + a] * source[(2 * b + 1) * parts]
-            for a in range(P):
-                out[a] += factor * (even[a] + odd[a])
-            out += P
 
 
 cdef wide_void eliminate(number* A, Py_ssize_t size, Py_ssize_t columns) noexcept nogil:
@@ -213,6 +191,7 @@ cdef wide_void fill_cell(TwoPoint T, int k, int n, number discount, double facto
     cdef number q
     cdef number* column
     cdef const double* block
+    cdef const double* row
     fill_shapes(&shapes, n, T.edges[k + 1] - T.edges[k], T.premium[k], T.premium[k + 1], T.D)
     for j in range(T.M):
         for b in range(n):
@@ -226,20 +205,22 @@ cdef wide_void fill_cell(TwoPoint T, int k, int n, number discount, double facto
         a = T.index[T.sources[j, 0], k, k + 1]
         if a >= 0:
             block, rate = &T.blocks[a, 0, 0], factor * T.rates[link]
-            for b in range(n - 1):
-                column = A + (T.sources[j, 1] * n + b) * size + i * n
+            for b in range(n):
+                column, row = A + (T.sources[j, 1] * n + b) * size + i * n, block + (b if b < n - 1 else JUMP) * P
                 for a in range(n):
-                    column[a] = column[a] - rate * block[b * P + a]
+                    column[a] = column[a] - rate * row[a]
 
 
-cdef void add_history(TwoPoint T, int k, int n, double jitter, const number* Z, double* sums,
-                      number* R) noexcept nogil:
+cdef wide_void add_history(TwoPoint T, int k, int n, double jitter, const number* Z, double* sums,
+                           number* R) noexcept nogil:
     """Add to R what the cells below k contribute, as an affine function of V[k]."""
     cdef Py_ssize_t parts = sizeof(number) // sizeof(double), columns = T.M + T.C, size = T.M * n
     cdef Py_ssize_t stride = <Py_ssize_t> (T.N + 1) * T.M * P, each = columns * parts * P
     cdef Py_ssize_t source, link, j, i, a, part, column, place
-    cdef double rate
+    cdef double rate, factor
     cdef double* target
+    cdef const double* block
+    cdef const double* z
     cdef const double* summed
     memset(sums, 0, T.sources.shape[0] * each * sizeof(double))
     for source in range(T.sources.shape[0]):
@@ -247,11 +228,11 @@ cdef void add_history(TwoPoint T, int k, int n, double jitter, const number* Z, 
             place = T.index[T.sources[source, 0], k, j]
             if place < 0:
                 break
-            add_block(
-                &T.blocks[place, 0, 0], 1 + jitter * ((7 * j + 3 * k) % 5) / 2,
-                <const double*> (Z + (j * T.M + T.sources[source, 1]) * P), parts, stride, columns,
-                sums + source * each,
-            )
+            block, factor = &T.blocks[place, 0, 0], 1 + jitter * ((7 * j + 3 * k) % 5) / 2
+            for column in range(columns):
+                z = <const double*> (Z + column * stride + (j * T.M + T.sources[source, 1]) * P)
+                for part in range(parts):
+                    add_rows(factor, z + part, parts, P, block, P, sums + source * each + (column * parts + part) * P)
     for link in range(T.links.shape[0]):
         i, rate, summed = T.links[link, 0], T.rates[link], sums + T.links[link, 1] * each
         for column in range(columns):

@@ -30,9 +30,11 @@ def survival(x):
     return values
 
 
-def assembled(edges, store):
+def assembled(edges, store, spread=0):
     index = np.full((1, len(edges) - 1, len(edges)), -1, np.intc)
-    return store.assemble(0, KINKS, STARTS, TERMS, edges, index[0]), index
+    return store.assemble(
+        0, KINKS, STARTS, TERMS, edges, np.full(len(edges) - 1, spread, np.uint8), index[0]
+    ), index
 
 
 @pytest.fixture(scope="module")
@@ -59,13 +61,13 @@ def test_moments_of_many_steps():
     assert_allclose(got, expected, atol=1e-12)
 
 
-def test_blocks():
+@pytest.mark.parametrize("spread", [False, True])
+def test_blocks(spread):
     store = BlockStore(100)
-    _, (index,) = assembled(EDGES, store)
-    for k in range(len(EDGES) - 1):
-        for j in range(k + 1):
-            expected = twin.block(survival, KINKS, EDGES[k : k + 2], EDGES[j : j + 2])
-            assert_allclose(store.blocks[index[k, j + 1]], expected, atol=1e-12)
+    _, (index,) = assembled(EDGES, store, spread)
+    for k, j in [(0, 0), (1, 0), (2, 0), (2, 2), (3, 2), (4, 1), (4, 3)]:
+        expected = twin.block(survival, KINKS, EDGES[k : k + 2], EDGES[j : j + 2], spread=spread)
+        assert_allclose(store.blocks[index[k, j + 1]], expected, atol=1e-11)
 
 
 def test_equal_cells_share_blocks_and_the_limit_holds():

@@ -97,20 +97,22 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
             return solution
         coarse = _coarseness(solution, targets, watched, grid.finest_step(problem))
         unresolved = coarse > _UNRESOLVED
-        stalled = 0 if miss < 0.7 * least or unresolved.any() or review.closure > 0.3 else stalled + 1
+        # A mesh that is too coarse far out also fakes a large value at its end.
+        too_short = review.closure > max(0.3, review.polluted / 3)
+        stalled = 0 if miss < 0.7 * least or unresolved.any() or too_short else stalled + 1
         if best is None or miss <= least or unresolved.any():
             best, least = solution, miss
-        if review.closure > 0.3:
+        if too_short:
             coarse[-2:] = 0  # they show the false boundary, which is about to move
-        elif review.polluted > 0.7 and not unresolved.any():
-            slack = max(min(slack, coarse.max() / min(4 * review.polluted, 1e3)), 2e-15)
+        elif review.polluted + review.closure > 0.7 and not unresolved.any():
+            slack = max(min(slack, coarse.max() / min(4 * review.polluted + 2, 1e3)), 2e-15)
         excess = np.maximum(review.local / 0.35, coarse / slack)
         cells = _to_split(excess, unresolved)
         finer = edges
         if cells.size:
             splitter = splitter or grid.Splitter(problem)
-            finer = splitter.split(edges, cells, excess[cells], _worst_series(solution, cells))
-        if review.closure > 0.3:
+            finer = splitter.split(solution, cells, excess[cells], unresolved)
+        if too_short:
             finer = grid.extend(finer, problem.origin, _fall(solution), review.closure)
         if stalled >= _PATIENCE or len(finer) == len(edges):
             break
@@ -152,16 +154,6 @@ def _to_split(excess: Floats, unresolved: Flags) -> Integers:
     """The cells that miss, up to a few unresolved ones: what lies above those cannot be judged yet."""
     budget = max(4, len(excess) // 6)
     return np.flatnonzero((excess > 1) & (np.cumsum(unresolved) <= budget))
-
-
-def _worst_series(solution: Solution, cells: Integers) -> Floats:
-    relative = (solution.local / (solution.size[:, 1:] + solution.size[:, :-1] + UNDERFLOW))[:, cells]
-    shape = (relative.shape[0], *relative.shape[2:])
-    curve, column, state = np.unravel_index(
-        relative.swapaxes(0, 1).reshape(len(cells), -1).argmax(axis=1), shape
-    )
-    series: Floats = solution.fields.slopes[curve, cells, 0, column, state]
-    return series
 
 
 def _fall(solution: Solution) -> float:

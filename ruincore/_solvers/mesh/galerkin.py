@@ -16,6 +16,7 @@ from ..._penalty import Penalty
 from ..._process import Process
 from ..._types import Floats, Integers
 from .system import System, system_of
+from .upwind import rising_cells
 
 TERMS = 16
 COARSE_TERMS = 13  # the second solution, against which the first is measured, reuses the same blocks
@@ -87,14 +88,16 @@ class Problem:
         cells, system = len(edges) - 1, self.system
         if cells > self.most_cells:
             raise MeshTooLarge
-        index = self._assemble(edges)
         series = {table: series_on(table, edges) for table in self.tables}
+        premium = self.premium(edges)
+        means = np.array([series[table][:, 0] for table in self.survivals])
+        index = self._assemble(edges, rising_cells(self.process, edges, premium, means).view(np.uint8))
         omegas = np.array([[series[table] for table in row] for row in self.omegas])
         forcing = np.zeros((cells, len(self.penalties), self.columns, system.size, TERMS))
         forcing[:, :, : len(system.struck)] = np.einsum("tlka,lij->ktjia", lift * omegas, system.paid)
         kernel = TwoPoint(
             edges,
-            self.premium(edges),
+            premium,
             self.process.volatility**2 / 2,
             system.W,
             system.U,
@@ -107,11 +110,13 @@ class Problem:
         )
         return Operator(self, edges, kernel, series, index, forcing)
 
-    def _assemble(self, edges: Floats) -> NDArray[np.intc]:
+    def _assemble(self, edges: Floats, spread: NDArray[np.uint8]) -> NDArray[np.intc]:
         for _ in range(2):  # a full store empties itself, which drops the blocks of earlier meshes
             index = np.full((len(self.survivals), len(edges) - 1, len(edges)), -1, np.intc)
             if all(
-                self.store.assemble(law, table.edges, table.starts, table.coefficients, edges, index[law])
+                self.store.assemble(
+                    law, table.edges, table.starts, table.coefficients, edges, spread, index[law]
+                )
                 for law, table in enumerate(self.survivals)
             ):
                 return index

@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._types import Floats, Integers
+from ..._types import Flags, Floats, Integers
 from .galerkin import Operator, Problem
+from .solution import Solution
 
 FARTHEST = 1e295
-_FAR_RATIO = 16.0
+_FAR_RATIO = 4.0  # wider cells cannot follow a power law, and their errors reach all levels
 _FEW_KINKS = 12
 _ALTERNATING = (-1.0) ** np.arange(16)
 
@@ -64,10 +65,11 @@ def _far_ratios(problem: Problem, discount: float, rtol: float) -> list[float]:
     tails = [law.tail for law in process.arrivals.laws]
     index = min((tail.index for tail in tails if tail.index is not None), default=None)
     if index is None or process.certain_ruin:
-        return [2, 4, 4] if all(tail.kind in ("exponential", "thin") for tail in tails) else [2, 4, 4, 8, 16]
+        light = all(tail.kind in ("exponential", "thin") for tail in tails)
+        return [2, 2] + [_FAR_RATIO] * (2 if light else 4)
     decay = index if discount or process.credit else index - 1
-    needed = math.log(30 / rtol) / max(decay, 0.25) - math.log(8)
-    return [2, 4, 4, 8] + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
+    needed = math.log(20 / rtol) / max(decay, 0.25)
+    return [2, 2] + [_FAR_RATIO] * math.ceil(needed / math.log(_FAR_RATIO))
 
 
 def _with_kinks(edges: Floats, kinks: Floats, origin: float) -> Floats:
@@ -101,7 +103,7 @@ def remainder(operator: Operator, discount: float) -> float:
         before, last = (abs(float(mean)) for mean in operator.series[table][-2:, 0])
         if last:
             ratio = last * time[1] / (before * time[0]) if before * time[0] else math.inf
-            worst = max(worst, ratio / (1 - ratio) if ratio < 1 else 1e12)
+            worst = max(worst, 2 * ratio / (1 - ratio) if ratio < 1 else 1e12)
         elif table.edges[-1] > edges[-1] and np.any(table.coefficients):
             worst = math.inf
     return worst
@@ -109,10 +111,10 @@ def remainder(operator: Operator, discount: float) -> float:
 
 def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
     """More cells at the far end, if each lowers the closure's error by `fall` and `excess` must go."""
-    count = 3 if not 0 < fall < 0.9 else math.ceil(math.log(min(4 * excess, 1e30)) / -math.log(fall))
+    count = 4 if not 0 < fall < 0.99 else math.ceil(math.log(min(4 * excess, 1e30)) / -math.log(fall))
     last = float(edges[-1]) - origin
     return np.append(
-        edges, origin + np.array(_powers(last * _FAR_RATIO, _FAR_RATIO, FARTHEST)[: min(count, 40)])
+        edges, origin + np.array(_powers(last * _FAR_RATIO, _FAR_RATIO, FARTHEST)[: min(count, 80)])
     )
 
 
@@ -123,18 +125,24 @@ class Splitter:
         self.origin = problem.origin
         self.kinks, self.strength = _solution_kinks(problem)
 
-    def split(self, edges: Floats, cells: Integers, excess: Floats, slopes: Floats) -> Floats:
-        """`excess` is how far each of the cells misses its tolerance, and `slopes` its worst series."""
+    def split(self, solution: Solution, cells: Integers, excess: Floats, unresolved: Flags) -> Floats:
+        """New edges. `excess` is how far each of the cells misses its tolerance."""
+        edges, slopes = solution.edges, solution.worst_series(cells)
         upper = np.abs(slopes[:, 11:]).sum(axis=1)
         slow = upper > 0.12 * np.abs(slopes[:, 6:11]).sum(axis=1)
         # Slowly falling terms of alternating sign mark a singularity at the left end; of one sign, at the right.
         at_left = slow & (np.abs(slopes[:, 11:] @ _ALTERNATING[11:]) > 0.99 * upper)
         at_right = slow & (np.abs(slopes[:, 11:].sum(axis=1)) > 0.99 * upper)
+        sides = (at_right * 1 - at_left) * (~unresolved[cells] | (cells == 0))
+        natural = _decay_length(solution, unresolved)
         points: list[float] = []
-        for k, miss, side in zip(cells, excess.tolist(), (at_right * 1 - at_left).tolist(), strict=True):
+        for k, miss, side in zip(cells, excess.tolist(), sides.tolist(), strict=True):
             left, right = float(edges[k]), float(edges[k + 1])
             if right - left > 1e-13 * right and right - left > 1e-280:
-                points += self._at_kinks(left, right) or self._evenly(left, right, miss, side)
+                parts = 2 if miss < 1000 else 4
+                if unresolved[k] and right - left > 4 * natural:
+                    parts = 2 ** min(math.ceil(math.log2((right - left) / natural)), 5)
+                points += self._at_kinks(left, right) or self._evenly(left, right, parts, miss, side)
         return _tidy(np.concatenate([edges, points]), self.origin)
 
     def _at_kinks(self, left: float, right: float) -> list[float]:
@@ -152,7 +160,7 @@ class Splitter:
         widest = max(pairwise([left, *points, right]), key=lambda cell: cell[1] - cell[0])
         return [*points, sum(widest) / 2] if widest[1] - widest[0] > 0.8 * (right - left) else points
 
-    def _evenly(self, left: float, right: float, excess: float, side: int) -> list[float]:
+    def _evenly(self, left: float, right: float, parts: int, excess: float, side: int) -> list[float]:
         width, bits = right - left, math.log2(min(max(excess, 1), 1e30))
         anchor = self.origin if left >= self.origin else 0.0
         if left > anchor and right - anchor > 3 * (left - anchor):
@@ -160,8 +168,18 @@ class Splitter:
         if side:
             gaps = [width / 2**k for k in (1, 2, 3, 5, 7, 9, 11, 13)[: 1 + int(bits / 3)]]
             return [left + gap if side < 0 else right - gap for gap in gaps]
-        parts = 2 if bits < 10 else 4
         return [left + width * k / parts for k in range(1, parts)]
+
+
+def _decay_length(solution: Solution, unresolved: Flags) -> float:
+    """The width over which a cell can follow the exponential fall seen just before the unresolved cells."""
+    k = int(unresolved.argmax()) - 1
+    if k < 0:
+        return math.inf
+    before, after = solution.size[:, k : k + 2].max(axis=(0, 2, 3))
+    if not 0 < 8 * after < before:
+        return math.inf
+    return float(5 * (solution.edges[k + 1] - solution.edges[k]) / math.log(before / after))
 
 
 def _solution_kinks(problem: Problem) -> tuple[Floats, Floats]:

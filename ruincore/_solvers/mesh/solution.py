@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._limits import UNDERFLOW
 from ..._types import Floats, Integers
 from ..query import Values
 from .galerkin import COARSE_TERMS, TERMS, Fields, Operator
@@ -49,6 +50,14 @@ class Solution:
 
     def cells_of(self, x: Floats) -> Integers:
         return np.minimum(self.edges.searchsorted(x, "right"), len(self.edges) - 1) - 1
+
+    def worst_series(self, cells: Integers) -> Floats:
+        """For each of the cells, the slope of the entry with the largest relative error there."""
+        relative = (self.local / (self.size[:, 1:] + self.size[:, :-1] + UNDERFLOW))[:, cells].swapaxes(0, 1)
+        worst = relative.reshape(len(cells), -1).argmax(axis=1)
+        curve, column, state = np.unravel_index(worst, relative.shape[1:])
+        series: Floats = self.fields.slopes[curve, cells, 0, column, state]
+        return series
 
     def read(self, x: Floats, cells: Integers, curves: Integers) -> tuple[Floats, Floats]:
         """The entries (n, columns, m) of the given curves, and their errors less the closure's."""
