@@ -17,33 +17,50 @@ from .dispatch cimport wide_void
 cdef enum:
     TERMS = 20  # of the Poisson series, whose mean is at most 1
     MOST_DOUBLINGS = 800
+    MOST_DIGITS = 2100  # between the least and the greatest double
     SMALL_PRODUCT = 300  # multiplications below which BLAS costs more than it saves
     LONG_WORK = 20_000_000  # multiplications between two looks for Ctrl-C
+
+
+cdef inline double dot(int count, const double* x, const double* y, int stride) noexcept nogil:
+    cdef int k
+    cdef double total = 0
+    if count == 2:
+        return x[0] * y[0] + x[1] * y[stride]
+    if count == 3:
+        return x[0] * y[0] + x[1] * y[stride] + x[2] * y[2 * stride]
+    for k in range(count):
+        total += x[k] * y[k * stride]
+    return total
 
 
 cdef inline void add_product(
     int rows, int inner, int columns, const double* A, int lda, const double* B, int ldb, double* C, int ldc
 ) noexcept nogil:
     """C += A B, all in row order."""
-    cdef int i, j, k
-    cdef double total, one = 1
+    cdef int i, j
+    cdef double one = 1
     if <double>rows * inner * columns > SMALL_PRODUCT:
         dgemm("N", "N", &columns, &rows, &inner, &one, <double*>B, &ldb, <double*>A, &lda, &one, C, &ldc)
         return
     for i in range(rows):
         for j in range(columns):
-            total = 0
-            for k in range(inner):
-                total += A[i * lda + k] * B[k * ldb + j]
-            C[i * ldc + j] += total
+            C[i * ldc + j] += dot(inner, A + i * lda, B + j, ldb)
 
 
 cdef inline void product(
     int rows, int inner, int columns, const double* A, int lda, const double* B, double* C
 ) noexcept nogil:
     """C = A B, with B and C contiguous."""
-    memset(C, 0, sizeof(double) * rows * columns)
-    add_product(rows, inner, columns, A, lda, B, columns, C, columns)
+    cdef int i, j
+    cdef double one = 1, zero = 0
+    if <double>rows * inner * columns > SMALL_PRODUCT:
+        dgemm("N", "N", &columns, &rows, &inner, &one, <double*>B, &columns, <double*>A, &lda, &zero,
+              C, &columns)
+        return
+    for i in range(rows):
+        for j in range(columns):
+            C[i * columns + j] = dot(inner, A + i * lda, B + j, columns)
 
 
 cdef inline double total_of(int count, const double* x) noexcept nogil:
@@ -183,7 +200,7 @@ cdef double uniformise(int n, const double* rates, double* M) noexcept nogil:
         for j in range(n):
             total += fabs(rates[i * n + j]) if j != i else 0
         largest = max(largest, total)
-    frexp(largest, &exponent)
+    frexp(min(largest, DBL_MAX), &exponent)
     step = ldexp(1, -exponent)
     for i in range(n):
         for j in range(n):
@@ -215,20 +232,65 @@ cdef int square_up(int n, int count, const double* M, double* powers, double* sp
     return 0
 
 
-cdef wide_void poisson_sum(int size, const double* series, double mean, double* out) noexcept nogil:
-    """exp(-mean) times the sum of mean^k series[k], four terms at a time."""
+cdef inline void poisson_sum(int size, const double* series, double mean, double* out) noexcept nogil:
+    """exp(-mean) times the sum over k of mean^k series[j, k], as four interleaved Horner sums."""
+    cdef int j, k, i
+    cdef double weight = exp(-mean), square = mean * mean, fourth = square * square
+    cdef double[4] sums
+    cdef const double* terms
+    for j in range(size):
+        terms = series + j * TERMS
+        for i in range(4):
+            sums[i] = terms[TERMS - 4 + i]
+        for k in range(TERMS - 8, -1, -4):
+            for i in range(4):
+                sums[i] = sums[i] * fourth + terms[k + i]
+        out[j] = weight * ((sums[0] + mean * sums[1]) + square * (sums[2] + mean * sums[3]))
+
+
+cdef void expand(
+    int n, int columns, const double* M, double* term, double* spare, double* series
+) noexcept nogil:
+    """series[j, k] = entry j of M^k term / k!. Overwrites term."""
     cdef int j, k
-    cdef double a = exp(-mean), b, c, d
-    cdef const double* s
-    memset(out, 0, sizeof(double) * size)
-    for k in range(0, TERMS, 4):
-        s = series + k * size
-        b = a * mean
-        c = b * mean
-        d = c * mean
-        for j in range(size):
-            out[j] += (a * s[j] + b * s[size + j]) + (c * s[2 * size + j] + d * s[3 * size + j])
-        a = d * mean
+    for k in range(TERMS):
+        for j in range(n * columns):
+            series[j * TERMS + k] = term[j]
+        product(n, n, columns, M, n, term, spare)
+        for j in range(n * columns):
+            term[j] = spare[j] / (k + 1)
+
+
+cdef struct Walk:
+    # The binary digits of the last x. With spans[k] = 2^k step, starts[k] is x rounded down to a multiple
+    # of spans[k], and reached[k] points at left exp(Q starts[k]), which is kept in `partial`.
+    int n, rows, columns
+    const double* powers
+    const double* series
+    const double* spans
+    double* starts
+    const double** reached
+    double* partial
+    double* spare
+
+
+cdef wide_void advance(Walk* walk, double x, double* out) noexcept nogil:
+    """out = left exp(Q x) right, for an x not below the last. Only the digits that change are redone."""
+    cdef int k = 0, n = walk.n
+    cdef Py_ssize_t size = walk.rows * n
+    while x - walk.starts[k] >= walk.spans[k]:
+        k += 1
+    cdef double start = walk.starts[k]
+    cdef const double* current = walk.reached[k]
+    while k > 0:
+        k -= 1
+        if x - start >= walk.spans[k]:
+            start += walk.spans[k]
+            product(walk.rows, n, n, current, n, walk.powers + <Py_ssize_t>k * n * n, walk.partial + k * size)
+            current = walk.partial + k * size
+        walk.starts[k], walk.reached[k] = start, current
+    poisson_sum(n * walk.columns, walk.series, (x - start) / walk.spans[0], walk.spare)
+    product(walk.rows, n, walk.columns, current, n, walk.spare, out)
 
 
 def transition(
@@ -239,7 +301,7 @@ def transition(
     Each x is split into binary digits, which pick squares of one step, and a remainder for the Poisson
     series. Neighbours in sorted order share the product over their leading digits.
     """
-    cdef int n = rates.shape[0], rows = left.shape[0], columns = right.shape[1], k, j, top, bottom
+    cdef int n = rates.shape[0], rows = left.shape[0], columns = right.shape[1], k, top, bottom
     if rates.shape[1] != n or left.shape[1] != n or right.shape[0] != n or not (n and rows and columns):
         raise ValueError("rates, left and right do not fit together")
     result = np.empty((x.shape[0], rows, columns))
@@ -248,38 +310,28 @@ def transition(
     cdef const Py_ssize_t[::1] order = np.asarray(x).argsort(kind="stable")
     if not (x[order[0]] >= 0 and x[order[x.shape[0] - 1]] <= DBL_MAX):
         raise ValueError("x must be finite and not negative")
-    cdef double[:, :, ::1] out = result, squares = np.empty((2, n, n))
-    cdef double step = uniformise(n, &rates[0, 0], &squares[0, 0, 0]), rest, span, work = 0
+    cdef double[:, :, ::1] out = result
+    cdef double[::1] small = np.empty(n * (2 * n + (TERMS + 2) * columns))
+    cdef double* M = &small[0]
+    cdef double* series = M + 2 * n * n
+    cdef double* spare = series + TERMS * n * columns
+    cdef double step = uniformise(n, &rates[0, 0], M), work = 0
     frexp(max(x[order[x.shape[0] - 1]], step), &top)
     frexp(step, &bottom)
-    cdef int digits = top - bottom + 1
-    cdef double widest = ldexp(step, digits - 1)
-    cdef double[:, :, ::1] powers = np.empty((digits, n, n)), partial = np.empty((digits, rows, n))
-    cdef double[:, :, ::1] series = np.empty((TERMS + 1, n, columns))
-    cdef signed char[::1] known = np.zeros(digits, np.int8)
-    cdef const double* current
-    cdef Py_ssize_t i
-    cdef bint digit, shared
+    cdef Py_ssize_t i, digits = top - bottom + 1
+    cdef double[::1] large = np.empty(digits * n * (n + rows))
+    cdef double[MOST_DIGITS] spans, starts
+    cdef const double* reached[MOST_DIGITS]
+    cdef Walk walk = Walk(
+        n, rows, columns, &large[0], series, &spans[0], &starts[0], &reached[0], &large[digits * n * n], spare
+    )
     with nogil:
-        square_up(n, digits, &squares[0, 0, 0], &powers[0, 0, 0], &squares[1, 0, 0])
-        memcpy(&series[0, 0, 0], &right[0, 0], sizeof(double) * n * columns)
-        for k in range(1, TERMS):
-            product(n, n, columns, &squares[0, 0, 0], n, &series[k - 1, 0, 0], &series[k, 0, 0])
-            for j in range(n * columns):
-                (&series[k, 0, 0])[j] /= k
+        for k in range(digits + 1):
+            spans[k], starts[k], reached[k] = ldexp(step, k), 0, &left[0, 0]
+        square_up(n, digits, M, &large[0], M + n * n)
+        memcpy(spare, &right[0, 0], sizeof(double) * n * columns)
+        expand(n, columns, M, spare, spare + n * columns, series)
         for i in range(x.shape[0]):
-            rest, span, current, shared = x[order[i]], widest, &left[0, 0], True
-            for k in range(digits - 1, -1, -1):
-                digit = rest >= span
-                shared = shared and digit == known[k]
-                known[k] = digit
-                if digit:
-                    rest -= span
-                    if not shared:
-                        product(rows, n, n, current, n, &powers[k, 0, 0], &partial[k, 0, 0])
-                    current = &partial[k, 0, 0]
-                span *= 0.5
-            poisson_sum(n * columns, &series[0, 0, 0], rest / step, &series[TERMS, 0, 0])
-            product(rows, n, columns, current, n, &series[TERMS, 0, 0], &out[order[i], 0, 0])
+            advance(&walk, x[order[i]], &out[order[i], 0, 0])
             poll(&work, <double>rows * n * (n + columns))
     return result

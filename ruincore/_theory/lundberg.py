@@ -16,6 +16,7 @@ from .._types import Floats
 _EPS = float(np.finfo(float).eps)
 
 
+@np.errstate(all="ignore")
 def adjustment_coefficient(process: Process, discount: float = 0.0) -> float:
     """The R > 0 at which exp(-R U(t)) grows at the rate `discount` in the long run."""
     limit = abscissa(process.arrivals.laws)
@@ -42,11 +43,11 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> float:
     return limit  # the transform has a pole there, and the root is within rounding of it
 
 
+@np.errstate(all="ignore")
 def lundberg_bound(process: Process, levels: Floats) -> Floats:
     """An upper bound C exp(-R u) on the ruin probability, capped at 1. C is 1 for renewal arrivals."""
     rate = adjustment_coefficient(process)
-    with np.errstate(under="ignore", over="ignore"):
-        bound = _bound_factor(process, rate) * np.exp(-rate * np.maximum(levels, 0))
+    bound = _bound_factor(process, rate) * np.exp(-rate * np.maximum(levels, 0))
     return np.where(levels < 0, 1.0, np.minimum(bound, 1.0))
 
 

@@ -6,7 +6,7 @@ from . import deficit, phases
 from .exponential import ExponentialCurve, quadratures
 from .penalised import PenalisedCurve
 
-_QUICK_QUADRATURES = 400
+_QUICK_QUADRATURES = 800
 
 
 def obstacle(process: Process, query: Query) -> str | None:

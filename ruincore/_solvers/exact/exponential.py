@@ -46,11 +46,12 @@ class Passage:
     def at(self, levels: Floats, distances: Floats) -> Crossing:
         """At levels given twice: as the surplus, and as its distance to ruin."""
         below = levels < 0
+        psi, log_w, error = self._upper(levels[~below])
+        upper = Crossing(psi, log_w + self._log_w, error + self._error)
+        if len(psi) == len(levels):
+            return upper
         result = np.empty((3, len(levels)))
-        result[:, ~below] = self._upper(levels[~below])
-        result[1:, ~below] += [[self._log_w], [self._error]]
-        if below.any():
-            result[:, below] = self._lower(distances[below] / self._mean)
+        result[:, ~below], result[:, below] = upper, self._lower(distances[below] / self._mean)
         return Crossing(*result)
 
     def _moments(self, interest: float, x: Floats, above: bool) -> Floats:
@@ -114,11 +115,12 @@ class ExponentialCurve:
 
     def at(self, levels: Floats) -> Values:
         psi, log_w, error = self._passage.at(levels, levels - self._ruin_level)
-        with np.errstate(under="ignore"):
-            value = self._payoff * psi * np.exp(np.minimum(log_w, 0.0))
-            # The error is one of the logarithm, and may be all that made the value underflow.
-            ceiling = self._payoff * psi * np.exp(np.minimum(log_w + error, 0.0))
-            error = ceiling * (error + self._floor)
+        value = self._payoff * psi * np.exp(np.minimum(log_w, 0.0))
+        # The error is one of the logarithm. If it is large, it may be all that made the value underflow.
+        ceiling = (
+            value if error.max(initial=0) < 0.01 else self._payoff * np.exp(np.minimum(log_w + error, 0.0))
+        )
+        error = ceiling * (error + self._floor)
         return Values(value[:, None, None], None, error[:, None])
 
 

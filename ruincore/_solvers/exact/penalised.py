@@ -98,11 +98,11 @@ class PenalisedCurve:
         cuts = [*np.arange(0, reach, _WIDEST * self._mean), *omega.edges, reach]
         edges = np.unique([*cuts, min(-self._process.ruin_level, reach)]).tolist()
         panels: list[_Panel] = []
-        right, known = edges.pop(), np.zeros(2)
+        right, known, tolerance = edges.pop(), np.zeros(2), _TOLERANCE + omega.error / 10
         while edges:
             panel = self._panel(omega, edges[-1], right, known)
             divisible = right - panel.left > 1e-14 * right + 1e-30 * self._mean and len(panels) < _MOST_PANELS
-            if divisible and panel.error > _TOLERANCE * np.abs(panel.g[:, 1]).max() + 1e-303:
+            if divisible and panel.error > tolerance * np.abs(panel.g[:, 1]).max() + 1e-303:
                 edges.append((panel.left + right) / 2)
             else:
                 panels.append(panel)

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ..._kernels.fluid import first_return, transition
 from ..._process import Arrivals, Process
@@ -38,7 +39,8 @@ def counts(process: Process) -> tuple[int, int]:
     falling = m if process.volatility else 0
     for k, law in enumerate(arrivals.laws):
         assert law.matrix_exponential is not None
-        falling += len(law.matrix_exponential[0]) * len(_claim_moves(arrivals, k)[1])
+        copies = 1 if _renews(arrivals) else len(_claim_moves(arrivals, k)[1])
+        falling += len(law.matrix_exponential[0]) * copies
     return rising, falling
 
 
@@ -65,7 +67,7 @@ class PhaseCurve:
 
     def __init__(self, process: Process, query: Query) -> None:
         self._states = process.arrivals.states
-        self._diffuses = bool(process.volatility)
+        self._spread = _spread(process)
         fluid = _fluid(process, query)
         self._descent = _Descent(process, query, fluid, 0.5)
         self._floor = _EPS * (16 + len(fluid.rates)) + deficit.ERROR * (query.penalty.kind != "one")
@@ -76,16 +78,18 @@ class PhaseCurve:
             self._twin = _Descent(process, query, fluid._replace(rates=fluid.rates * jitter), 0.37)
 
     def at(self, levels: Floats) -> Values:
-        m, both = self._states, self._descent.at(levels)
-        ones = np.ones(both.shape[2])
-        size = np.abs(both.reshape(-1, len(ones)) @ ones).reshape(-1, m)
-        roundings = 2 * np.abs(np.log(size + 1e-300)) + self._descent.roundings * levels[:, None]
-        error = size * (self._floor + _EPS * roundings)
+        both, count = self._descent.at(levels), len(levels)
+        causes, targets = both.shape[2] // len(self._spread), len(self._spread)
+        size = both[:, :, 0] if both.shape[2] == 1 else np.einsum("uij->ui", both)
+        error = np.abs(size) * (self._floor + self._descent.blur * levels)[:, None]
         if self._twin is not None:
-            error = 4 * error + 16 * np.abs(both - self._twin.at(levels)) @ ones
-        if not self._descent.converged or not math.isfinite(error.sum()):
-            error = np.where(np.isnan(error) | (not self._descent.converged), math.inf, error)
-        return Values(both[:, :, :m], both[:, :, m:] if self._diffuses else None, error)
+            error = 4 * error + 16 * np.abs(both - self._twin.at(levels)).sum(axis=2)
+        if not (self._descent.converged and math.isfinite(error.sum())):
+            error[np.isnan(error) | (not self._descent.converged)] = math.inf
+        if targets < self._states:
+            both = both.reshape(-1, targets).dot(self._spread)
+        parts = both.reshape(count, self._states, causes, self._states)
+        return Values(parts[:, :, 0], parts[:, :, 1] if causes == 2 else None, error)
 
 
 class _Descent:
@@ -98,31 +102,32 @@ class _Descent:
         self.converged = math.isfinite(returns.sum())
         if not self.converged:
             returns = np.ones_like(returns)
-        certain = not query.discount and process.certain_ruin
-        if certain:
+        drift = process.drift
+        if drift <= 0 and not query.discount:
             returns[:, -1] = 0
         self._generator = np.zeros((size, size))
         self._generator[:-1] = rates[rising:, rising:] + rates[rising:, :rising] @ returns
         self._start = np.eye(m, size) if process.volatility else returns[:m]
-        # The chance of another descent is rounded once for each descent, unless it is known to be near 1.
-        self.roundings = 0.0 if certain else 3 / _ladder_height(fluid, returns)
-        if query.discount and process.drift < 0:
-            decay = float(np.abs(self._generator[:, -1]).max())
-            self.roundings = min(self.roundings, 8 * decay * process.arrivals.outflow / -process.drift)
+        # The relative error per unit of level. The chance of another descent is rounded once for each
+        # descent, unless the drift keeps it near 1; and the rate of decay has its own rounding.
+        exits = rates[rising:].sum(axis=1)
+        leak = max(map(abs, self._generator[:, -1].tolist()))
+        descents = 1 / _ladder_height(rates[rising:, rising:-1], exits, returns[:, :-1])
+        if drift < 0 or not leak:
+            descents = min(descents, 3 * leak * process.arrivals.outflow / (-drift or 1.0))
+        self.blur = _EPS * (3 * descents + 4 * min(leak, *exits.tolist()))
 
     def at(self, levels: Floats) -> Floats:
         return transition(self._generator, self._start, self._payoffs, np.ascontiguousarray(levels))
 
 
-def _ladder_height(fluid: _Fluid, returns: Floats) -> float:
+def _ladder_height(moves: Floats, exits: Floats, returns: Floats) -> float:
     """The least mean distance that the fluid goes on falling once it has returned."""
-    rates, rising, _ = fluid
-    falling = rates[rising:, rising:-1]
-    leaving = np.diag(rates[rising:].sum(axis=1)) - falling
-    weights = np.abs(returns[:, :-1])
-    with np.errstate(invalid="ignore"):
-        heights = weights @ np.linalg.solve(leaving, np.ones(len(falling))) / weights.sum(axis=1)
-    return float(np.fmin.reduce(heights, initial=math.inf))
+    leaving = -moves
+    leaving.flat[:: len(exits) + 1] = exits
+    weights, remaining = np.abs(returns), dgesv(leaving, np.ones(len(exits)))[2]
+    sums = zip(weights.dot(remaining).tolist(), weights.sum(axis=1).tolist(), strict=True)
+    return min((height / chance for height, chance in sums if height > 0), default=math.inf)
 
 
 def _gain_form(process: Process) -> tuple[Floats, Floats]:
@@ -130,9 +135,19 @@ def _gain_form(process: Process) -> tuple[Floats, Floats]:
     return form or (np.empty(0), np.empty((0, 0)))
 
 
+def _renews(arrivals: Arrivals) -> bool:
+    return arrivals.wait is not None or arrivals.states == 1
+
+
+def _spread(process: Process) -> Floats:
+    """From the columns of B to the states. The state after a renewal is independent of all else."""
+    arrivals = process.arrivals
+    return arrivals.initial[None] if _renews(arrivals) and not process.volatility else np.eye(arrivals.states)
+
+
 def _claim_moves(arrivals: Arrivals, law: int) -> tuple[Floats, Floats]:
     """The rates of claims with one law as a product: into a copy of its phases, and from it to a state."""
-    if arrivals.wait is not None or arrivals.states == 1:
+    if _renews(arrivals):
         return arrivals.D1.sum(axis=1, keepdims=True), arrivals.initial[None]
     rates = arrivals.rates_of(law)
     targets = rates.any(axis=0)
@@ -144,7 +159,8 @@ def _fluid(process: Process, query: Query) -> _Fluid:
     arrivals, m = process.arrivals, process.arrivals.states
     rising, falling = counts(process)
     rates = np.zeros((rising + falling, rising + falling + 1))
-    payoffs = np.zeros((falling + 1, 2 * m if process.volatility else m))
+    columns = len(_spread(process))
+    payoffs = np.zeros((falling + 1, 2 * m if process.volatility else columns))
     entry = rising if process.volatility else 0  # the phase in which state 0 begins
 
     def add_jump(at: int, form: tuple[Floats, Floats], entering: Floats, leaving: Floats) -> int:
@@ -165,7 +181,8 @@ def _fluid(process: Process, query: Query) -> _Fluid:
         payoff = deficit.payoffs(query.penalty, law.matrix_exponential[1], 0.0)
         entering, leaving = _claim_moves(arrivals, k)
         for copy, target in enumerate(leaving):
-            payoffs[at - rising : at - rising + len(payoff), :m] = payoff[:, None] * target
+            ending = target if columns == m else 1.0
+            payoffs[at - rising : at - rising + len(payoff), :columns] = payoff[:, None] * ending
             at = add_jump(at, law.matrix_exponential, entering[:, copy], target)
     rates[:m, entry : entry + m] = np.maximum(arrivals.D0, 0)
     rates[:m, -1] = query.discount
