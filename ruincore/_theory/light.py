@@ -53,28 +53,34 @@ class _Residue:
         self._depth, self._far = -process.ruin_level, _DECAYS / rate
 
     def matrix(self) -> Floats:
-        process, arrivals, rate = self._process, self._process.arrivals, self._rate
-        terms = []
-        if arrivals.states > 1 or self._discount or process.gain_rate or process.debit:
+        """h v, by the way that gives the smaller error."""
+        process = self._process
+        if process.arrivals.states > 1 or self._discount or process.gain_rate or process.debit:
             self._solve()
-            if (limit := self._settled()) is not None:
-                return limit
-            terms += self._solution_terms()
-        elif process.volatility:
-            at_zero = self._penalty(np.zeros(1), np.zeros(1))[None]
-            terms.append((rate * process.volatility**2 / 2 * at_zero, np.zeros((1, 1))))
+            matrix, error = self._limit()
+            if error > self._rtol / 5:
+                residue, doubt = self._sum(self._solution_terms())
+                matrix, error = (residue, doubt) if doubt < error else (matrix, error)
+        else:
+            at_zero = (
+                self._penalty(np.zeros((1, 1)), np.zeros((1, 1))) if process.volatility else np.zeros((1, 1))
+            )
+            matrix, error = self._sum([(self._rate * process.volatility**2 / 2 * at_zero, np.zeros((1, 1)))])
+        if not error <= self._rtol:
+            warn_inaccurate(f"the constant of the asymptote has an estimated relative error of {error:.1e}")
+        return matrix
+
+    def _sum(self, terms: list[tuple[Floats, Floats]]) -> tuple[Floats, float]:
+        """h v and its relative error, given the terms that hold the solution."""
+        process, arrivals, rate = self._process, self._process.arrivals, self._rate
         for k, law in enumerate(arrivals.laws):
             value, error = self._forcing(law)
-            terms.append((arrivals.rates_of(k) * value, arrivals.rates_of(k) * error))
+            terms = [*terms, (arrivals.rates_of(k) * value, arrivals.rates_of(k) * error)]
         exponent = arrivals.generator + rate * slope(process, rate)
         left, right = perron_vector(exponent.T), perron_vector(exponent)
         row, doubt = left @ np.sum(terms, axis=0)
-        if not doubt.sum() <= self._rtol * np.abs(row).sum() + 1e-290:
-            warn_inaccurate(
-                "the constant of the asymptote has an estimated relative error of "
-                f"{doubt.sum() / np.abs(row).sum():.1e}"
-            )
-        return np.outer(right, row) / float(left @ self._derivative() @ right)
+        matrix = np.outer(right, row) / float(left @ self._derivative() @ right)
+        return matrix, float(doubt.sum() / (np.abs(row).sum() + 1e-280))
 
     def _derivative(self) -> Floats:
         """A'(R) = B(R) + R B'(R)."""
@@ -98,15 +104,15 @@ class _Residue:
     def _solution(self, levels: Floats) -> Floats:
         return self._curve.at(np.clip(levels, self._least, self._far)).by_state
 
-    def _settled(self) -> Floats | None:
-        """exp(R u) Phi(u) if it has stopped changing, as it does when R is small and the terms cancel."""
+    def _limit(self) -> tuple[Floats, float]:
+        """exp(R u) Phi(u) far out, and how much it still changes. It is the better way for a small R."""
         levels = self._far * np.array([0.5, 0.71, 0.87, 1.0])
         values, growth = self._curve.at(levels), np.exp(self._rate * levels)
         scaled = values.by_state * growth[:, None, None]
         size = np.abs(scaled[0]).sum(axis=1)
         doubt = np.abs(scaled - scaled[-1]).sum(axis=2) + values.error * growth[:, None]
-        limit: Floats = scaled[-1]
-        return limit if (doubt < self._rtol / 5 * size).all() and size.min() > 1e-270 else None
+        change = float((doubt / size).max()) if size.min() > 1e-270 else math.inf
+        return scaled[-1], change if change < 0.1 else math.inf
 
     def _solution_terms(self) -> list[tuple[Floats, Floats]]:
         process, arrivals, rate = self._process, self._process.arrivals, self._rate
@@ -145,6 +151,10 @@ class _Residue:
         if (length := _end_of(law) - depth) <= 0:
             return 0.0, 0.0
         table = self._penalty.omega(law, -depth, 1.01 * (depth + length))
+        sizes = np.abs(table(table.edges[:-1]))
+        fades = sizes[sizes > 0].min(initial=1.0) < 1e-270 < sizes.max()
+        if fades and (last := table.edges[:-1][sizes > 1e-270].max() - depth) > 0:
+            length = min(length, float(last))  # omega underflows before the law does
 
         def integrand(u: Floats) -> Floats:
             omega = table(depth + u)

@@ -109,7 +109,7 @@ def test_the_classical_constant(loading):
 )
 def test_the_matrix_asymptote_for_light_tails(terms, penalty, discount, from_limit, monkeypatch):
     if not from_limit:
-        monkeypatch.setattr(light._Residue, "_settled", lambda self: None)
+        monkeypatch.setattr(light._Residue, "_limit", lambda self: (None, math.inf))
     model = markov([[stats.gamma(2.5, scale=0.4), stats.uniform(0, 2)]] * 2, **terms)
     asymptote = model.asymptotic([1, 120], penalty=penalty, discount=discount)
     assert_tends_to_one(model.gerber_shiu([1, 120], penalty, discount), asymptote, 2e-8)
@@ -121,6 +121,17 @@ def test_a_light_tail_that_converges_slowly():
     for penalty, discount in [(None, 0), (None, 0.3), (penalties.deficit_moment(2), 0)]:
         asymptote = model.asymptotic([1, 400], penalty=penalty, discount=discount)
         assert_tends_to_one(model.gerber_shiu([1, 400], penalty, discount), asymptote, 1e-8)
+
+
+def test_a_penalty_whose_omega_underflows_early():
+    model = rc.CramerLundberg(1, stats.expon(), loading=20)
+    found = model.asymptotic(0, penalty=penalties.deficit_exceeds(400))
+    assert_allclose(found, math.exp(-400) / 21, rtol=1e-9)
+
+
+def test_a_small_loading_with_markov_arrivals():
+    model = rc.MarkovArrival(D0, D1, stats.gamma(2.5), loading=1e-3)
+    assert_allclose(model.asymptotic(1e3), model.ruin_probability(1e3), rtol=1e-8)
 
 
 def test_an_exponential_horizon_is_a_discount_for_light_tails():
@@ -209,6 +220,7 @@ def test_waits_that_are_not_phase_type_agree_with_their_neighbours():
         (markov(PARETO), {"penalty": lambda x, y: np.exp(-y), "discount": 0.1}, "kappa"),
         (markov(PARETO), {"penalty": penalties.deficit_moment(2)}, "finite"),
         (markov(stats.lomax(1.2)), {"horizon": stats.lomax(2)}, "light-tailed horizon"),
+        (rc.CramerLundberg(1, stats.expon(), loading=1), {"penalty": lambda x, y: np.exp(0.6 * x)}, "steep"),
         (markov(stats.expon()), {"horizon": 3}, "subexponential"),
         (markov(stats.expon(), credit_interest=0.1), {}, "subexponential"),
         (rc.CramerLundberg(1, stats.invgauss(1), loading=10), {}, "no adjustment coefficient"),

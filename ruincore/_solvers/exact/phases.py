@@ -114,11 +114,17 @@ class _Descent:
         leak = max(map(abs, self._generator[:, -1].tolist()))
         descents = 1 / _ladder_height(rates[rising:, rising:-1], exits, returns[:, :-1])
         if drift < 0 or not leak:
-            descents = min(descents, 3 * leak * process.arrivals.outflow / (-drift or 1.0))
-        self.blur = _EPS * (3 * descents + 4 * min(leak, *exits.tolist()))
+            descents = min(descents, 3 * leak * _downward_flow(process, query.discount) / (-drift or 1.0))
+        self.blur = _EPS * ((6 if process.volatility else 3) * descents + 4 * min(leak, *exits.tolist()))
 
     def at(self, levels: Floats) -> Floats:
         return transition(self._generator, self._start, self._payoffs, np.ascontiguousarray(levels))
+
+
+def _downward_flow(process: Process, discount: float) -> float:
+    """About how far the fluid falls per unit of time."""
+    events = discount + process.gain_rate - float(process.arrivals.D0.diagonal().min())
+    return process.arrivals.outflow + process.volatility * math.sqrt(events)
 
 
 def _ladder_height(moves: Floats, exits: Floats, returns: Floats) -> float:
