@@ -1,7 +1,11 @@
 # Small dense matrices, stored by rows.
 
-from libc.math cimport fabs
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv
+from libc.math cimport NAN, fabs
+from scipy.linalg.cython_blas cimport dgemm, dgemv
+from scipy.linalg.cython_lapack cimport dgetrf, dgetri
+
+cdef enum:
+    INVERSION_WORK = 33
 
 
 cdef inline void add_product(
@@ -34,18 +38,23 @@ cdef inline void add_dots(
             "T", "N", &rows, &vectors, &inner, &one, <double*> A, &pitch, <double*> x, &spacing,
             &one, out, &rows,
         )
-    elif rows > 1:
-        dgemv("T", &inner, &rows, &one, <double*> A, &pitch, <double*> x, &unit, &one, out, &unit)
-    elif inner > 1:
-        out[0] += ddot(&inner, <double*> A, &unit, <double*> x, &unit)
     else:
-        out[0] += A[0] * x[0]
+        dgemv("T", &inner, &rows, &one, <double*> A, &pitch, <double*> x, &unit, &one, out, &unit)
 
 
-cdef inline void invert(Py_ssize_t n, double* A, int* pivots) noexcept nogil:
-    """Gauss-Jordan inversion in place. A singular matrix leaves entries that are not finite."""
+cdef inline void invert(int n, double* A, double* work) noexcept nogil:
+    """Inversion in place, with n INVERSION_WORK numbers to work in. Small matrices go by Gauss-Jordan."""
+    cdef int* pivots = <int*> work
+    cdef int length = n * (INVERSION_WORK - 1), info
     cdef Py_ssize_t i, j, k, best
     cdef double factor
+    if n > 48:
+        dgetrf(&n, &n, A, &n, pivots, &info)
+        if info:
+            A[0] = NAN
+        else:
+            dgetri(&n, A, &n, pivots, work + n, &length, &info)
+        return
     for k in range(n):
         best = k
         for i in range(k + 1, n):

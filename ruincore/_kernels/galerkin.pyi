@@ -1,6 +1,6 @@
 from .._types import Floats, Integers
 
 def solve(
-    kernel: Floats, forcing: Floats, counts: Integers, step: float, fewer: int
+    kernel: Floats, forcing: Floats, counts: Integers, step: float, fewer: int, noise: float, blur: float
 ) -> tuple[Floats, Floats, Floats]: ...
 def evaluate(edges: Floats, series: Floats, points: Floats) -> tuple[Floats, Integers]: ...

@@ -153,25 +153,28 @@ cdef int renew(
     return 0
 
 
-cdef void add_magnitudes(const double[:, :, :, ::1] series, double[:, :, ::1] out) noexcept nogil:
-    """The row sums of |series|, taking each entry to keep one sign on a cell."""
+cdef void add_magnitudes(
+    const double[:, :, :, ::1] series, double weight, Py_ssize_t first, Py_ssize_t end, double[:, :, ::1] out
+) noexcept nogil:
+    """Add `weight` times the row sums of |series|, taking each entry to keep one sign on a cell."""
     cdef Py_ssize_t cell, i, column, k
-    cdef double sign
-    for cell in range(series.shape[0]):
+    cdef double factor
+    for cell in range(first, end):
         for i in range(series.shape[1]):
             for column in range(series.shape[2]):
-                sign = -1 if series[cell, i, column, 0] < 0 else 1
+                factor = -weight if series[cell, i, column, 0] < 0 else weight
                 for k in range(out.shape[2]):
-                    out[cell, i, k] += sign * series[cell, i, column, k]
+                    out[cell, i, k] += factor * series[cell, i, column, k]
 
 
 def solve(
     const double[:, :, :, ::1] kernel, const double[:, :, :, ::1] forcing, const Py_ssize_t[::1] counts,
-    double step, Py_ssize_t fewer,
+    double step, Py_ssize_t fewer, double noise, double blur,
 ):
-    """X with half as many terms as `kernel`; X with `fewer` terms; and the solution E for the forcing |X|.
+    """X with half as many terms as `kernel`; X with `fewer` terms; and how far errors can move a row of X.
 
-    E, of shape (cells, rows, fewer), is how far a unit relative error in g or F can move a row of X.
+    The last has the shape (cells, rows, fewer). It is noise E + blur |X|, where E solves the equation for the
+    forcing |X|, and so is the response to a unit relative error in g.
     """
     cdef Py_ssize_t m = kernel.shape[1], columns = forcing.shape[2], terms = kernel.shape[3] // 2
     cdef Py_ssize_t cells = 0, most = 0, known = 0, depth, first = 0, new, area = m * m * 2 * terms
@@ -190,7 +193,7 @@ def solve(
     cdef double[:, ::1] work = np.empty((5, most * m * terms * max(2 * m, columns)))
     cdef Level level = Level(m, terms, 0, 0, &blocks[0], &work[0, 0])
     cdef Unknown best = Unknown(terms, columns, &work[1, 0]), check = Unknown(fewer, columns, &work[2, 0])
-    cdef Unknown noise = Unknown(fewer, 1, &work[3, 0])
+    cdef Unknown response = Unknown(fewer, 1, &work[3, 0])
     cdef double* g = &work[4, 0]
     with nogil:
         for depth in range(counts.shape[0]):
@@ -200,10 +203,14 @@ def solve(
             fill_blocks(&level, g, step)
             renew(&level, &best, &forcing[first, 0, 0, 0], forcing.shape[3], &fine[first, 0, 0, 0])
             renew(&level, &check, &forcing[first, 0, 0, 0], forcing.shape[3], &coarse[first, 0, 0, 0])
-            add_magnitudes(fine[first:first + new], effect[first:first + new])
-            renew(&level, &noise, &effect[first, 0, 0], fewer, &effect[first, 0, 0])
+            add_magnitudes(fine, 1, first, first + new, effect)
+            renew(&level, &response, &effect[first, 0, 0], fewer, &effect[first, 0, 0])
             merge_pairs(level.count // 2, m * m, 2 * terms, g)
             first, step = first + new, 2 * step
+        g = &effect[0, 0, 0]
+        for first in range(cells * m * fewer):
+            g[first] *= noise
+        add_magnitudes(fine, blur, 0, cells, effect)
     return results
 
 

@@ -7,7 +7,7 @@ cdef struct System:
     Py_ssize_t columns
     Py_ssize_t count
     Py_ssize_t known
-    Py_ssize_t direct  # shorter lags are summed directly: a power of two from 8 on, or count or more
+    Py_ssize_t direct  # shorter lags are summed directly: a power of two from 16 on, or count or more
 
 
 cdef int solve_system(const System* system) except -1 nogil

@@ -12,9 +12,9 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, exp, fabs, log
 from libc.stdlib cimport free, malloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from .dense cimport add_dots, invert
+from .dense cimport INVERSION_WORK, add_dots, invert
 from .dispatch cimport wide_void
 from .fourier cimport backward, fill_twiddles, forward
 
@@ -26,15 +26,17 @@ cdef enum:
     RADIX = 8
     MOST_PARTS = 12  # of the last stage
     MOST_STAGES = 24
-    CHUNK = 64  # frequencies that are multiplied while they are in the cache
+    CHUNK = 16  # frequencies whose sums are kept in registers
+    PAD = 16  # between spectra, which would otherwise compete for the same cache sets
+    WIDE = 2 * CHUNK  # their real and imaginary parts
 
 cdef double STEEPEST = 340  # tilt over one run, so that its square is finite
 
 cdef struct Stage:
     Py_ssize_t length, parts
     double* tilt  # exp(rate j) for j < 2 length, then their reciprocals
-    double* kernel  # spectra (parts, size, size)
-    double* past  # spectra (parts, size, columns) of the latest runs, as a ring
+    double* kernel  # spectra (chunks, size, parts, size, WIDE)
+    double* past  # spectra (chunks, columns, parts, size, WIDE) of the latest runs, in a ring of parts
 
 cdef struct Work:
     Py_ssize_t reach, near, stages
@@ -51,7 +53,8 @@ cdef double largest(const double* values, Py_ssize_t start, Py_ssize_t stop) noe
     cdef double top = 0
     cdef Py_ssize_t k
     for k in range(start, stop):
-        top = max(top, fabs(values[k]))
+        if not fabs(values[k]) <= top:
+            top = fabs(values[k])
     return top
 
 
@@ -87,13 +90,19 @@ cdef double tilt_rate(const System* s, const Work* w, const Stage* stage) noexce
 
 
 cdef wide_void transform(
-    const Work* w, const Stage* stage, const double* values, Py_ssize_t stride, Py_ssize_t count, double* out
+    const Work* w, const Stage* stage, const double* values, Py_ssize_t stride, Py_ssize_t count,
+    double* out, Py_ssize_t spacing,
 ) noexcept nogil:
-    cdef Py_ssize_t j
+    """The spectrum of `count` tilted values, in chunks that lie `spacing` apart."""
+    cdef Py_ssize_t j, n = stage.length
+    cdef double* data = w.products
     for j in range(count):
-        out[j] = values[j * stride] * stage.tilt[j]
-    memset(out + count, 0, (2 * stage.length - count) * sizeof(double))
-    forward(stage.length, w.twiddles, out)
+        data[j] = values[j * stride] * stage.tilt[j]
+    memset(data + count, 0, (2 * n - count) * sizeof(double))
+    forward(n, w.twiddles, data)
+    for j in range(n // CHUNK):
+        memcpy(out + j * spacing, data + j * CHUNK, CHUNK * sizeof(double))
+        memcpy(out + j * spacing + CHUNK, data + n + j * CHUNK, CHUNK * sizeof(double))
 
 
 cdef void open_stage(const System* s, const Work* w, Stage* stage) noexcept nogil:
@@ -108,68 +117,93 @@ cdef void open_stage(const System* s, const Work* w, Stage* stage) noexcept nogi
             for j in range(s.size):
                 transform(
                     w, stage, s.blocks + (part + 1) * n * area + i * s.pitch + j, area,
-                    min(n, w.reach - (part + 1) * n), stage.kernel + ((part * s.size + i) * s.size + j) * 2 * n,
+                    min(n, w.reach - (part + 1) * n), stage.kernel + ((i * stage.parts + part) * s.size + j) * WIDE,
+                    s.size * stage.parts * s.size * WIDE,
                 )
 
 
-cdef inline void add_spectra(
-    Py_ssize_t count, lane ar, lane ai, lane xr, lane xi, lane re, lane im
-) noexcept nogil:
-    cdef Py_ssize_t f
-    for f in range(count):
-        re[f] = re[f] + ar[f] * xr[f] - ai[f] * xi[f]
-        im[f] = im[f] + ar[f] * xi[f] + ai[f] * xr[f]
+cdef inline void add_spectra(Py_ssize_t count, lane a, lane x, lane sums) noexcept nogil:
+    cdef Py_ssize_t _, f
+    for _ in range(count):
+        for f in range(CHUNK):
+            sums[f] = sums[f] + a[f] * x[f] - a[CHUNK + f] * x[CHUNK + f]
+            sums[CHUNK + f] = sums[CHUNK + f] + a[f] * x[CHUNK + f] + a[CHUNK + f] * x[f]
+        a, x = a + WIDE, x + WIDE
+
+
+cdef inline Py_ssize_t slot_of(const Stage* stage, Py_ssize_t run) noexcept nogil:
+    """Later runs take earlier slots of the ring, so that rising lags meet rising slots."""
+    return stage.parts - 1 - run % stage.parts
 
 
 cdef wide_void multiply(const System* s, const Stage* stage, Py_ssize_t run, double* products) noexcept nogil:
     """The spectra of all that the runs up to `run` add to the next two."""
-    cdef Py_ssize_t n = stage.length, chunk = min(n, <Py_ssize_t> CHUNK), size = s.size, columns = s.columns
-    cdef Py_ssize_t piece, part, i, j, column, f
+    cdef Py_ssize_t n = stage.length, row = stage.parts * s.size, newest = slot_of(stage, run) * s.size
+    cdef Py_ssize_t wrapped = newest if run >= stage.parts else 0, chunk, i, column, f
+    cdef double sums[WIDE]
     cdef double* a
     cdef double* x
     cdef double* out
-    memset(products, 0, size * columns * 2 * n * sizeof(double))
-    for piece in range(n // chunk):
-        f = piece * chunk
-        for part in range(min(stage.parts, run + 1)):
-            for i in range(size):
-                for j in range(size):
-                    a = stage.kernel + ((part * size + i) * size + j) * 2 * n + f
-                    x = stage.past + (((run - part) % stage.parts) * size + j) * columns * 2 * n + f
-                    out = products + i * columns * 2 * n + f
-                    for column in range(columns):
-                        add_spectra(chunk, a, a + n, x, x + n, out, out + n)
-                        x, out = x + 2 * n, out + 2 * n
+    for chunk in range(n // CHUNK):
+        for i in range(s.size):
+            a = stage.kernel + (chunk * s.size + i) * row * WIDE
+            for column in range(s.columns):
+                x = stage.past + (chunk * s.columns + column) * row * WIDE
+                out = products + (i * s.columns + column) * (2 * n + PAD) + chunk * CHUNK
+                for f in range(WIDE):
+                    sums[f] = 0
+                add_spectra(row - newest, a, x + newest * WIDE, sums)
+                add_spectra(wrapped, a + (row - newest) * WIDE, x, sums)
+                for f in range(CHUNK):
+                    out[f], out[n + f] = sums[f], sums[CHUNK + f]
 
 
-cdef void advance(const System* s, const Work* w, Stage* stage, Py_ssize_t now) noexcept nogil:
+cdef wide_void advance(const System* s, const Work* w, Stage* stage, Py_ssize_t now) noexcept nogil:
     """Take in the run that ends at `now`."""
     cdef Py_ssize_t n = stage.length, run = now // n - 1, i, column, j
     cdef double* x
     cdef double* product
     if run == 0:
         open_stage(s, w, stage)
-    for i in range(s.size):
-        for column in range(s.columns):
+    for column in range(s.columns):
+        for i in range(s.size):
             transform(
                 w, stage, s.x + (column * s.count + now - n) * s.size + i, s.size, n,
-                stage.past + (((run % stage.parts) * s.size + i) * s.columns + column) * 2 * n,
+                stage.past + ((column * stage.parts + slot_of(stage, run)) * s.size + i) * WIDE,
+                s.columns * stage.parts * s.size * WIDE,
             )
     if now + 2 * n <= s.known:
         return
     multiply(s, stage, run, w.products)
-    for i in range(s.size):
-        for column in range(s.columns):
-            product = w.products + (i * s.columns + column) * 2 * n
+    for column in range(s.columns):
+        for i in range(s.size):
+            product = w.products + (i * s.columns + column) * (2 * n + PAD)
             backward(n, w.twiddles, product)
             x = s.x + (column * s.count + now) * s.size + i
             for j in range(max(0, s.known - now), min(2 * n - 1, s.count - now)):
                 x[j * s.size] += product[j] * stage.tilt[2 * n + j]
 
 
+cdef inline double flushed(double value) noexcept nogil:
+    # Subnormal numbers are slow, and rounding keeps them from dying out.
+    return 0 if fabs(value) < DBL_MIN else value
+
+
+cdef inline void scalar_step(const System* s, const Work* w, Py_ssize_t now) noexcept nogil:
+    cdef Py_ssize_t lags = min(now, w.near), k
+    cdef const double* row = w.rows + w.near - lags
+    cdef const double* x = s.x + now - lags
+    cdef double a = s.x[now], b = 0, c = 0, d = 0
+    for k in range(0, lags - 3, 4):
+        a, b, c, d = a + row[k] * x[k], b + row[k + 1] * x[k + 1], c + row[k + 2] * x[k + 2], d + row[k + 3] * x[k + 3]
+    a += b + (c + d)
+    for k in range(lags - lags % 4, lags):
+        a += row[k] * x[k]
+    s.x[now] = flushed(a * w.inverse[0])
+
+
 cdef inline void step(const System* s, const Work* w, Py_ssize_t now) noexcept nogil:
     cdef Py_ssize_t size = s.size, lags = min(now, w.near), area = size * s.columns, column, i
-    cdef double value
     for column in range(s.columns):
         for i in range(size):
             w.sums[column * size + i] = s.x[(column * s.count + now) * size + i]
@@ -182,8 +216,7 @@ cdef inline void step(const System* s, const Work* w, Py_ssize_t now) noexcept n
     add_dots(size, size, s.columns, w.inverse, size, w.sums, size, w.sums + area)
     for column in range(s.columns):
         for i in range(size):
-            value = w.sums[area + column * size + i]  # subnormal numbers are slow, and never die out
-            s.x[(column * s.count + now) * size + i] = 0 if fabs(value) < DBL_MIN else value
+            s.x[(column * s.count + now) * size + i] = flushed(w.sums[area + column * size + i])
 
 
 cdef wide_void arrange(const System* s, Work* w) noexcept nogil:
@@ -196,7 +229,7 @@ cdef wide_void arrange(const System* s, Work* w) noexcept nogil:
                 w.rows[(i * w.near + w.near - lag) * size + j] = row[j]
         for j in range(size):
             w.inverse[i * size + j] = (i == j) - s.blocks[i * s.pitch + j]
-    invert(size, w.inverse, <int*> w.sums)
+    invert(size, w.inverse, w.sums)
 
 
 cdef double block_norm(const System* s, Py_ssize_t lag) noexcept nogil:
@@ -220,26 +253,27 @@ cdef double* allocate(const System* s, Work* w) noexcept nogil:
         w.stage[w.stages].parts = parts if parts <= MOST_PARTS else RADIX - 1
         total += 2 * n * (2 + w.stage[w.stages].parts * size * (size + s.columns))
         w.stages, n = w.stages + 1, 0 if parts <= MOST_PARTS else RADIX * n
-    total += w.reach + size * size * (w.near + 1) + 2 * size * s.columns * (1 + longest) + 2 * longest
-    w.norms = <double*> malloc(total * sizeof(double))
-    if w.norms == NULL:
+    total += size * s.columns * (2 * longest + PAD) + 2 * longest + w.reach
+    total += size * size * (w.near + 1) + size * (2 * s.columns + INVERSION_WORK)
+    cdef double* memory = <double*> malloc((total + 8) * sizeof(double))
+    if memory == NULL:
         return NULL
+    w.products = memory + (8 - <size_t> memory // 8 % 8)  # spectra start on cache lines
+    w.twiddles = w.products + size * s.columns * (2 * longest + PAD)
+    w.norms = w.twiddles + 2 * longest
+    for k in range(w.stages):
+        n, parts = w.stage[k].length, w.stage[k].parts
+        w.stage[k].tilt, w.stage[k].kernel = w.norms, w.norms + 4 * n
+        w.stage[k].past = w.stage[k].kernel + 2 * n * parts * size * size
+        w.norms = w.stage[k].past + 2 * n * parts * size * s.columns
     w.rows = w.norms + w.reach
     w.inverse = w.rows + size * size * w.near
     w.sums = w.inverse + size * size
-    w.twiddles = w.sums + 2 * size * s.columns
-    w.products = w.twiddles + 2 * longest
-    cdef double* spare = w.products + 2 * longest * size * s.columns
-    for k in range(w.stages):
-        n, parts = w.stage[k].length, w.stage[k].parts
-        w.stage[k].tilt, w.stage[k].kernel = spare, spare + 4 * n
-        w.stage[k].past = w.stage[k].kernel + 2 * n * parts * size * size
-        spare = w.stage[k].past + 2 * n * parts * size * s.columns
     if w.stages:
         fill_twiddles(longest, w.twiddles)
         for k in range(w.reach):
             w.norms[k] = block_norm(s, k)
-    return w.norms
+    return memory
 
 
 cdef int solve_system(const System* system) except -1 nogil:
@@ -248,7 +282,8 @@ cdef int solve_system(const System* system) except -1 nogil:
     cdef double effort = 0
     if system.known >= system.count:
         return 0
-    if allocate(system, &w) == NULL:
+    cdef double* memory = allocate(system, &w)
+    if memory == NULL:
         with gil:
             raise MemoryError
     try:
@@ -258,7 +293,9 @@ cdef int solve_system(const System* system) except -1 nogil:
                 if now == 0 or now & (w.stage[k].length - 1):
                     break
                 advance(system, &w, &w.stage[k], now)
-            if now >= system.known:
+            if now >= system.known and system.size == system.columns == 1:
+                scalar_step(system, &w, now)
+            elif now >= system.known:
                 step(system, &w, now)
             effort += (w.near + 100.0) * system.size * system.size * system.columns
             if effort > 1e8:
@@ -266,7 +303,7 @@ cdef int solve_system(const System* system) except -1 nogil:
                 with gil:
                     PyErr_CheckSignals()
     finally:
-        free(w.norms)
+        free(memory)
     return 0
 
 
@@ -279,8 +316,8 @@ def solve(const double[:, :, ::1] blocks, double[:, :, ::1] x, Py_ssize_t known,
     cdef Py_ssize_t size = x.shape[2], count = x.shape[1]
     if (blocks.shape[0], blocks.shape[1], blocks.shape[2]) != (count, size, size) or not 0 < x.size < 2**31:
         raise ValueError("blocks and x do not fit each other")
-    if known < 0 or direct < 8 or direct & (direct - 1):
-        raise ValueError("known must not be negative, and direct must be a power of two from 8 on")
+    if known < 0 or direct < CHUNK or direct & (direct - 1):
+        raise ValueError("known must not be negative, and direct must be a power of two from 16 on")
     cdef System system = System(&blocks[0, 0, 0], size, size, &x[0, 0, 0], x.shape[0], count, known, direct)
     with nogil:
         solve_system(&system)

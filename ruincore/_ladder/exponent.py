@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _limits
+from .._kernels import dickson_hipp
 from .._laws import Law
 from .._process import Process
-from .._theory.lundberg import increasing_root, perron_vector, slope
+from .._theory.lundberg import increasing_root, perron_vector
 from .._types import Floats
+from .flow import Flow
+from .spectrum import FADED, Spectrum
 
 
 class Exponent(NamedTuple):
@@ -33,40 +36,61 @@ def exponent_of(process: Process, discount: float) -> Exponent:
     Q = (arrivals.generator - (discount + process.gain_rate) * identity) / c
     diffusion = np.full(m, process.volatility**2 / (2 * c))
     if process.gain_law is None:
-        root = least_root(process, discount, math.inf)
-        return Exponent(Q, diffusion, root, _left_vector(process, root))
+        return Exponent(Q, diffusion, *least_root(process, discount, math.inf))
     alpha, T, exits = _fewest_phases(process.gain_law)
     if m * (1 + len(T)) > _limits.PHASES + 1:
         raise ValueError(
             f"states and phases of gains make {m * (1 + len(T))} roots; the limit is {_limits.PHASES + 1}"
         )
-    root = least_root(process, discount, float(np.linalg.eigvals(-T).real.min()))
-    left, entries = _left_vector(process, root), alpha * process.gain_rate / c
+    root, left = least_root(process, discount, float(np.linalg.eigvals(-T).real.min()))
+    entries = alpha * process.gain_rate / c
     Q = np.block([[Q, np.kron(identity, entries)], [np.kron(identity, exits[:, None]), np.kron(identity, T)]])
     in_phases = np.linalg.solve(-T.T - root * np.eye(len(T)), entries)
     return Exponent(Q, np.pad(diffusion, (0, m * len(T))), root, np.append(left, np.kron(left, in_phases)))
 
 
-def least_root(process: Process, discount: float, pole: float) -> float:
-    """The largest s in [0, pole) at which the Perron root of K(s) is the discount."""
-    if not discount and process.drift >= 0:
-        return 0.0
-    arrivals = process.arrivals
+class _Slope:
+    """(K(s) - generator) / (c s), in which nothing cancels. The series of the claims serve many values of s."""
+
+    def __init__(self, process: Process) -> None:
+        self.process, self.low, self.high = process, math.inf, 0.0
+
+    def __call__(self, s: float) -> Floats:
+        process, m = self.process, self.process.arrivals.states
+        if not self.low <= s <= self.high:
+            self.low, self.high = s / 16, s * 16
+            self.edges = np.append(0, Spectrum.scalar(self.high).beyond(FADED * 256))
+            series = Flow.of_claims(process, self.edges[-1]).series(self.edges, 16)
+            self.series = series.reshape(len(series), 1, m * m, 16)
+        claims = dickson_hipp.sweep(np.array([[s]]), self.edges, self.series.copy(), np.zeros((1, m * m)))[0]
+        gains = process.gain_rate * process.gain_law.sf_transform(s) if process.gain_law is not None else 0.0
+        claims[0, :: m + 1] -= 1 + (process.volatility**2 / 2 * s + gains) / process.premium
+        return -claims.reshape(m, m)
+
+
+def least_root(process: Process, discount: float, pole: float) -> tuple[float, Floats]:
+    """The largest s in [0, pole) at which the Perron root of K(s) is the discount, and its left eigenvector."""
+    arrivals, c, drift = process.arrivals, process.premium, process.drift
+    stationary, generator = arrivals.stationary, arrivals.generator / c
+    if not discount and drift >= 0:
+        return 0.0, stationary
+    slope = _Slope(process)
 
     def excess(s: float) -> float:
-        B = slope(process, -s)
-        if not np.isfinite(B).all():
-            return math.inf
-        h = perron_vector(arrivals.generator - s * B)
-        return -float(arrivals.stationary @ B @ h / (arrivals.stationary @ h)) - discount / s
+        B = slope(s)
+        if len(B) == 1 or not np.isfinite(B).all():
+            return float(B.max()) - discount / c / s
+        h = perron_vector(generator + s * B)
+        return float(stationary @ B @ h / (stationary @ h)) - discount / c / s
 
-    start = (discount or sum(arrivals.frequencies)) / process.premium
-    root = increasing_root(excess, start, pole)
+    start = (discount + float(arrivals.D1.sum(axis=1).max())) / c
+    root = increasing_root(excess, min(start, discount / drift) if drift > 0 else start, pole)
     if root is None:
         raise ValueError(
             "the rate of gains is too small: a root is within rounding of their transform's pole"
         )
-    return root
+    left = stationary if len(generator) == 1 else perron_vector((generator + root * slope(root)).T)
+    return root, left / float(left.sum())
 
 
 def _check_rational(process: Process) -> None:
@@ -76,13 +100,6 @@ def _check_rational(process: Process) -> None:
         raise NotImplementedError(
             "ladder heights and Lundberg's roots need gains that are phase-type or an ErlangCombination"
         )
-
-
-def _left_vector(process: Process, root: float) -> Floats:
-    if not root or process.arrivals.states == 1:
-        return process.arrivals.stationary
-    vector = perron_vector((process.arrivals.generator - root * slope(process, -root)).T)
-    return vector / float(vector.sum())
 
 
 def _fewest_phases(law: Law) -> tuple[Floats, Floats, Floats]:

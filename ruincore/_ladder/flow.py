@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.moments import cell_series
+from .._kernels.remainder import running_integrals
 from .._laws import Table
 from .._process import Process
 from .._types import Floats, Integers
+
+_TRUNCATION = 2e-11  # a table with a larger error was fitted to noisy values
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,12 @@ class Flow:
     def error(self) -> float:
         return max(table.error for table in self.tables)
 
+    @property
+    def mass_error(self) -> float:
+        """The relative error of integrals. Cutting a Legendre series short hardly changes them; noise does."""
+        error = self.error
+        return error if error > _TRUNCATION else 5e-4 * error
+
     def spread(self, by_law: Sequence[Floats]) -> Floats:
         """Arrays of shape (n, k), one for each law, as one of shape (n, m, m, k)."""
         if len(by_law) == 1:
@@ -48,14 +57,17 @@ class Flow:
         )
 
     def integrals(self, lows: Floats, highs: Floats) -> Floats:
-        """The integrals over many short intervals, in one pass over the tables."""
-        points, place = np.unique(np.concatenate([lows, highs]), return_inverse=True)
-        beyond = np.zeros((len(points), *self.rates.shape))
-        if len(points) > 1:
-            parts = self.series(points, 1)[..., 0] * np.diff(points)[:, None, None]
-            np.cumsum(parts[::-1], axis=0, out=beyond[-2::-1])
-        result: Floats = beyond[place[: len(lows)]] - beyond[place[len(lows) :]]
-        return result
+        """The single and the double integral over each interval, along a last axis.
+
+        Intervals with one low end share their work if they are in order.
+        """
+        return self.spread(
+            [running_integrals(t.edges, t.starts, t.coefficients, lows, highs) for t in self.tables]
+        )
+
+    def at_zero(self) -> Floats:
+        """The matrix of right limits at 0."""
+        return np.asarray(self.matrices([table(np.zeros(1)) for table in self.tables])[0])
 
 
 def kinks_of(tables: Sequence[Table], upto: float) -> Floats:

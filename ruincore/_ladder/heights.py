@@ -35,12 +35,12 @@ class Heights:
         self.scale = min(4 / fastest if fastest else math.inf, *(law.scale for law in process.arrivals.laws))
 
     def noise(self, flow: Flow, claims: Floats, kernel: Floats, edges: Floats) -> float:
-        """The relative error of the series `kernel` of g, which came from the series `claims` of S."""
+        """The relative error of the mass of the series `kernel` of g, which came from the series `claims` of S."""
         if kernel is claims:
-            return flow.error + _ROUNDING
+            return flow.mass_error + _ROUNDING
         widths = edges[1:] - edges[:-1]
         cancelled = widths @ claims[..., 0].sum(axis=(1, 2)) / (widths @ kernel[..., 0].sum(axis=(1, 2)))
-        return flow.error + self.error + _ROUNDING * max(1, abs(float(cancelled)))
+        return flow.mass_error + self.error + _ROUNDING * max(1, abs(float(cancelled)))
 
     def mass(self) -> Floats:
         """G, the integral of g."""
@@ -55,7 +55,7 @@ class Heights:
         return G * (self.speed / self.layer) if self.layer else G
 
     def series(self, edges: Floats, terms: int) -> tuple[Floats, float]:
-        """g on the cells, which start at 0, and its relative error."""
+        """g on the cells, which start at 0, and the relative error of its mass."""
         mesh = extend(edges, self.spectrum.beyond())
         flow = Flow.of_claims(self.process, mesh[-1])
         claims = flow.series(mesh, terms)

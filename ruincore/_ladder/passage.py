@@ -7,8 +7,9 @@ import numpy as np
 
 from .._kernels import dickson_hipp, passage
 from .._process import Process
+from .._results import warn_inaccurate
 from .._types import Complexes, Floats
-from .exponent import Exponent, exponent_of
+from .exponent import Exponent, exponent_of, least_root
 from .flow import Flow
 from .spectrum import FADED, Spectrum, extend
 
@@ -28,6 +29,13 @@ class Passage(NamedTuple):
     residual: float
     error: float
 
+    def check(self, advice: str = "") -> None:
+        """Warn if P falls short of eight digits."""
+        if self.error > 1e-8:
+            warn_inaccurate(
+                f"P and its eigenvalues may have a relative error of {self.error:.1e} after {self.iterations} steps{advice}"
+            )
+
 
 class _Problem:
     """Equation (17) on cells that can be refined, in a unit of money in which P is of order 1."""
@@ -36,8 +44,9 @@ class _Problem:
         self.process, self.exponent, self.size = process, exponent, len(exponent.Q)
         self.claim_rates = self.padded(process.arrivals.D1 / process.premium)
         leaving = np.abs(np.diagonal(exponent.Q - self.claim_rates))
-        fastest = 2 * leaving / (1 + np.sqrt(1 + 4 * exponent.diffusion * leaving))
-        self.unit = max(float(fastest.max()), exponent.root)
+        self.rates = 2 * leaving / (1 + np.sqrt(1 + 4 * exponent.diffusion * leaving))
+        self.rates = np.maximum(self.rates, exponent.root)
+        self.unit = float(self.rates.max())
         self.root = exponent.root / self.unit
         self.count, self.reach = 4, 8 * FADED / self.unit
         self.equation = self.discretise()
@@ -88,17 +97,16 @@ class _Problem:
         return Spectrum.of(P * self.unit, self.exponent.root, self.exponent.left)
 
     def start(self) -> Floats:
-        """A matrix with the known eigenpair, and 1 for its other eigenvalues."""
-        in_model = np.arange(self.size) < self.process.arrivals.states
-        return np.eye(self.size) - (1 - self.root) * np.outer(in_model, self.exponent.left)
+        """The rates at which the states are left, less a matrix of rank one that gives the known eigenpair."""
+        in_model, rates = np.arange(self.size) < self.process.arrivals.states, self.rates / self.unit
+        return np.diag(rates) - np.outer(in_model, self.exponent.left * (rates - self.root))
 
 
 def first_passage(process: Process, discount: float) -> Passage:
     """P as quickly as it can be had. For one state without gains it is the root itself."""
-    exponent = exponent_of(process, discount)
-    if len(exponent.Q) == 1:
-        return Passage(Spectrum.scalar(exponent.root), 0, 0.0, 0.0)
-    return _newton(_Problem(process, exponent))
+    if process.arrivals.states == 1 and process.arrivals.markov and not process.gain_rate:
+        return Passage(Spectrum.scalar(least_root(process, discount, math.inf)[0]), 0, 0.0, 0.0)
+    return _newton(_Problem(process, exponent_of(process, discount)))
 
 
 def first_passage_by(process: Process, discount: float, method: str) -> Passage:
@@ -112,7 +120,9 @@ def first_passage_by(process: Process, discount: float, method: str) -> Passage:
 
 def lundberg_roots(process: Process, discount: float) -> Complexes:
     """The eigenvalues of P, in exact conjugate pairs and in order."""
-    spectrum = first_passage(process, discount).spectrum
+    found = first_passage(process, discount)
+    found.check()
+    spectrum = found.spectrum
     others = np.diagonal(spectrum.T)[1:].astype(np.complex128)
     upper = others[others.imag > 1e-14 * spectrum.norm]
     real = others[np.argsort(np.abs(others.imag))[: len(others) - 2 * len(upper)]].real

@@ -6,13 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._kernels import galerkin
-from .._types import Flags, Floats, Integers
+from .._kernels import galerkin, remainder
+from .._types import Floats, Integers
 from .lattice import Lattice, common_span
 
 _ROUNDS = 10
 _MOST_BLOCK_ENTRIES = 6_000_000
-_FEW_KINKS = 3
 _IRREGULAR = 0.739013671875  # keeps the edges away from round numbers, where a law may change abruptly
 
 
@@ -21,7 +20,8 @@ class Terms(NamedTuple):
 
     `known` is a rough part of X that the caller will evaluate exactly, so that only the rest has to be
     close to a polynomial. The rest starts at `origin`, and steps up by `steps` at the end of each cell.
-    `noise` is the relative error of the kernel and the forcing, and `floor` the forcing's absolute error.
+    `noise` is the relative error of the kernel's mass, which adds up over the ladder steps. `blur` is a
+    relative error that does not, and `floor` an absolute one.
     """
 
     kernel: Floats
@@ -30,6 +30,7 @@ class Terms(NamedTuple):
     origin: Floats
     steps: Floats
     noise: float
+    blur: float
     floor: float = 0.0
 
 
@@ -85,17 +86,17 @@ def plan_for(equation: Equation, goal: Goal) -> Plan:
     """Few long series if the data are smooth between lattice points, and else many short ones."""
     kinks, scale = equation.kinks, equation.scale
     if not kinks.size:
-        return Plan(16, 12, 4, None, Lattice.covering(goal.top, _IRREGULAR * scale / 2, {0: 0.0}, 4))
+        return Plan(16, 13, 6, None, Lattice.covering(goal.top, _IRREGULAR * scale, {0: 0.0}, 6))
     span = common_span(kinks)
-    if span is not None and (span > scale / 64 or len(kinks) * 8 * span > kinks[-1] or goal.rtol < 1e-7):
-        terms, fewer, least = (16, 12, 8) if span > scale / 4 else (8, 5, 32)
-        ends = {min(0, math.floor(math.log2(scale / span))): 0.0, 0: min(4 * kinks[-1], 512 * span)}
-        return Plan(terms, fewer, least, span, Lattice.covering(goal.top, span, ends, least))
-    fineness = (1e-6 / goal.rtol) ** 0.4
-    least = 2 * round(min(max(24 * fineness, 8), 64))
-    return Plan(
-        8, 5, least, None, Lattice.covering(goal.top, _IRREGULAR * scale / 8 / fineness, {0: 0.0}, least)
-    )
+    if span is not None and span > scale / 4 and kinks[-1] <= 16 * span:
+        ends = {min(0, math.floor(math.log2(scale / span))): 0.0, 0: 6 * float(kinks[-1])}
+        return Plan(16, 13, 8, span, Lattice.covering(goal.top, span, ends, 8))
+    fineness = (1e-6 / goal.rtol) ** 0.3
+    least, width = 2 * round(min(max(32 * fineness, 8), 48)), _IRREGULAR * scale / 8 / fineness
+    if span is None or span < width / 8:
+        return Plan(8, 5, least, None, Lattice.covering(goal.top, width, {0: 0.0}, least))
+    ends = {min(0, math.floor(math.log2(scale / 4 / span))): 0.0, 0: min(1.5 * float(kinks[-1]), 512 * span)}
+    return Plan(8, 5, 32, span, Lattice.covering(goal.top, span, ends, 32))
 
 
 def solve(equation: Equation, goal: Goal) -> Solution:
@@ -111,53 +112,27 @@ def solve(equation: Equation, goal: Goal) -> Solution:
         too_large = max(lattice.counts) * size**2 > _MOST_BLOCK_ENTRIES
         if too_large or spent + lattice.effort(size, equation.states) > goal.effort:
             break
-    return attempt.solution()
-
-
-def holding_kinks(edges: Floats, kinks: Floats) -> Flags:
-    """Which cells have a kink inside or at an end. The origin counts as one."""
-    holds = kinks.searchsorted(edges[1:], "right") > kinks.searchsorted(edges[:-1])
-    holds[0] = True
-    return holds
+    return attempt.solution
 
 
 class _Attempt:
-    """The solution on one lattice, with its error.
-
-    The error of a cell is the distance to a solution with fewer terms, plus the jumps to the neighbouring
-    cells. The jumps show a kink so close to an edge that both solutions pass over it.
-    """
+    """The solution on one lattice. `excess` is the error of each cell over what is allowed."""
 
     def __init__(self, equation: Equation, plan: Plan, lattice: Lattice, goal: Goal) -> None:
         self.plan, self.goal, self.kinks = plan, goal, equation.kinks
         self.edges, self.widths = lattice.cells()
         data = equation.terms(self.edges, plan.terms)
+        blur = data.blur + 1e-16 * len(self.widths)  # rounding in sums over the cells
         counts = np.array(lattice.counts, np.intp)
-        whole, check, effect = galerkin.solve(data.kernel, data.forcing, counts, lattice.step, plan.fewer)
-        self.rest, self.noise = whole - data.known[..., : plan.terms], data.noise * effect
-        self.floor = data.floor
-        both_ends = np.ones((plan.terms, 2))
-        both_ends[1::2, 0] = -1
-        ends = self.rest @ both_ends
-        jumps = np.zeros((len(self.edges), *data.origin.shape))
-        jumps[0], jumps[1:-1] = data.origin, ends[:-1, ..., 1] + data.steps[:-1]
-        jumps[:-1] = np.abs(jumps[:-1] - ends[..., 0])
-        difference = np.concatenate([whole[..., : plan.fewer] - check, self.rest[..., plan.fewer :]], axis=-1)
-        self.error = np.abs(difference).sum(axis=-1) + np.maximum(jumps[:-1], jumps[1:])
-        self.sizes = np.abs(whole @ both_ends)
-        self.excess = self._excess()
-
-    def _excess(self) -> Floats:
-        """For each cell, the error over what is allowed. Refining cannot get below the noise."""
-        goal, least = self.goal, np.minimum(self.sizes[..., 0], self.sizes[..., 1])
-        if least.shape[2] > 1:
-            least = (least + goal.share * least.sum(axis=2, keepdims=True)) / (
-                1 + goal.share * least.shape[2]
-            )
-        allowed, noise = goal.atol / least.shape[2] + goal.rtol * least, np.abs(self.noise[..., :1])
-        allowed = np.maximum(0.8 * allowed - noise, np.minimum(noise, 1e-6 * least) + 0.1 * allowed)
-        excess: Floats = (self.error / allowed).max(axis=(1, 2))
-        return excess
+        whole, check, effect = galerkin.solve(
+            data.kernel, data.forcing, counts, lattice.step, plan.fewer, data.noise, blur
+        )
+        series, self.error, self.sizes = remainder.split(whole, check, data.known, data.origin, data.steps)
+        series[:, :, -1, : plan.fewer] = effect
+        self.solution = Solution(self.edges, series, self.error.sum(axis=2) + data.floor)
+        self.excess = remainder.excess(
+            self.error, self.sizes, effect[..., 0], goal.rtol, goal.atol, goal.share
+        )
 
     def sufficient(self) -> bool:
         first = min(int(self.edges.searchsorted(self.goal.low, "right")), len(self.excess)) - 1
@@ -167,12 +142,12 @@ class _Attempt:
         """How often to halve each cell, and up to where."""
         plan, ends = self.plan, self.edges[1:].copy()
         rough = self.edges[:-1] < (4 * self.kinks[-1] if self.kinks.size else 0)
-        orders, most = np.where(rough, 2.5, plan.fewer), np.full(len(ends), 4.0)
+        orders, most = np.where(rough, 2.3, plan.fewer), np.full(len(ends), 4.0)
         if plan.span is not None:
             most[rough] = np.clip(np.log2(self.widths[rough] / plan.span), 1, 4)
         if self.excess[0] > 4 * self.excess[1:2].sum():  # a singularity at the origin: grade towards it
             orders[0], most[0], ends[0] = 1.8, 20, 0
-        bits = np.log2(np.clip(np.nan_to_num(1.3 * self.excess, nan=np.inf), 1, 1e300))
+        bits = np.log2(np.clip(1.3 * self.excess, 1, 1e300))
         halvings = np.minimum(np.ceil(bits / orders), most)
         self._follow_decay(halvings, ends)
         return halvings.astype(np.intp), ends
@@ -192,9 +167,3 @@ class _Attempt:
         halvings[first:] = np.where(self.edges[first:-1] < negligible, wanted, 0)
         halvings[first] = wanted[0]
         ends[first:] = np.minimum(ends[first:], max(negligible, self.edges[first] + width))
-
-    def solution(self) -> Solution:
-        cells, rows, columns, terms = self.rest.shape
-        series = np.zeros((cells, rows, columns + 1, terms))
-        series[:, :, :columns], series[:, :, columns, : self.plan.fewer] = self.rest, self.noise
-        return Solution(self.edges, series, self.error.sum(axis=2) + self.floor)

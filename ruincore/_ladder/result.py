@@ -17,7 +17,6 @@ from .heights import Heights
 from .passage import first_passage_by
 
 _RTOL = 1e-8
-_MANY_ATOMS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +48,14 @@ class Ladder:
     iterations: int
     residual: float
     _heights: Heights = field(repr=False)
+    _rtol: float = field(repr=False)
+    _again: Callable[[], "Ladder"] = field(repr=False)
 
     def __post_init__(self) -> None:
         self.P.flags.writeable = self.G.flags.writeable = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._again, ()
 
     def density(self, y: ArrayLike) -> Floats:
         """g(y), the kernel of the renewal equation (20). At an atom of the claims it is the right limit."""
@@ -70,7 +70,9 @@ class Ladder:
         """V(u) of (12): the solution of the integro-differential equation without forcing, with V(0) = I."""
         refuse_terms(self._heights.process, "homogeneous")
         goal = self._tolerance(rtol)
-        return self._tabulate(u, "u", lambda at: resolvent.homogeneous(self._heights, at, goal), goal)
+        return self._tabulate(
+            u, "u", lambda at: resolvent.homogeneous(self._heights, self.discount, at, goal), goal
+        )
 
     def density_asymptote(self, y: ArrayLike) -> Floats:
         """Lemma 4, for heavy tails: P^-1 (D1 o f(y)) / c with a discount, and h pi (D1 o sf(y)) / c without."""
@@ -92,8 +94,7 @@ class Ladder:
 
     def _tolerance(self, rtol: float | None) -> float:
         if rtol is None:
-            laws = self._heights.process.arrivals.laws
-            return 1e-6 if any(len(law.atoms[0]) > _MANY_ATOMS for law in laws) else _RTOL
+            return self._rtol
         number = _checks.positive(rtol, "rtol")
         if not _limits.SMALLEST_RTOL <= number < 1:
             raise ValueError(f"rtol must be at least {_limits.SMALLEST_RTOL} and below 1, got {number}")
@@ -128,8 +129,8 @@ class Ladder:
         return values.reshape(points.shape + self.G.shape)
 
 
-def ladder_of(process: Process, discount: float, method: str) -> Ladder:
-    """The ladder objects, with P found by `method`."""
+def ladder_of(process: Process, discount: float, method: str, rtol: float, again: Callable[[], Ladder]) -> Ladder:
+    """The ladder objects, with P found by `method`. `again` is the call that asked for them."""
     if method != "newton":
         refuse_terms(process, f"method {method!r}")
     if process.arrivals.states > 1:
@@ -138,12 +139,8 @@ def ladder_of(process: Process, discount: float, method: str) -> Ladder:
         found = first_passage_by(process, discount, method)
         heights = Heights(process, found)
         G = np.maximum(heights.mass(), 0)
-    if found.error > _RTOL:
-        advice = "; Breuer's iteration is slow at a small loading, so use 'newton'" * (method == "breuer")
-        warn_inaccurate(
-            f"P may have a relative error of {found.error:.1e} after {found.iterations} steps{advice}"
-        )
-    return Ladder(found.spectrum.P.copy(), G, discount, method, found.iterations, found.residual, heights)
+    found.check("; Breuer's iteration is slow at a small loading, so use 'newton'" if method == "breuer" else "")
+    return Ladder(found.spectrum.P.copy(), G, discount, method, found.iterations, found.residual, heights, rtol, again)
 
 
 def refuse_terms(process: Process, what: str) -> None:

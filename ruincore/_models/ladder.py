@@ -1,15 +1,17 @@
 """The ladder methods of a model."""
 
+from functools import partial
+
 import numpy as np
 
 from .. import _checks
 from .._ladder import passage
 from .._ladder.result import Ladder, ladder_of
 from .._types import Complexes
-from .core import ModelCore
+from .ruin import RuinMethods
 
 
-class LadderMethods(ModelCore):
+class LadderMethods(RuinMethods):
     def ladder(self, discount: float = 0.0, *, method: str = "newton") -> Ladder:
         """The ladder heights of the surplus, and what is built on them. Interest does not enter.
 
@@ -18,7 +20,8 @@ class LadderMethods(ModelCore):
         state, by "newton".
         """
         rate = _checks.non_negative(discount, "discount")
-        return ladder_of(self._process, rate, _checks.one_of(method, "method", passage.METHODS))
+        _checks.one_of(method, "method", passage.METHODS)
+        return ladder_of(self._process, rate, method, self._default_rtol, partial(self.ladder, rate, method=method))
 
     def lundberg_roots(self, discount: float = 0.0) -> Complexes:
         """The roots of Lundberg's equation det(K(s) - discount) = 0 in the right half plane, by real part.

@@ -59,7 +59,7 @@ def solve(process: Process, query: Query) -> Curve:
     except ArithmeticError:
         return _Failure(process.arrivals.states)
     low, top = float(query.levels.min()), float(query.levels.max())
-    equation = GerberShiu(process, query.penalty, passage, top)
-    effort = 2e9 if len(equation.kinks) >= _MANY_ATOMS else 5e7
+    equation = GerberShiu(process, query, passage, top)
+    effort = 2e9 if len(equation.kinks) >= _MANY_ATOMS else 4e8
     goal = renewal.Goal(low, top, query.rtol, max(query.atol, UNDERFLOW), MINOR_SHARE, effort)
     return _Curve(renewal.solve(equation, goal), equation.ramp)

@@ -1,0 +1,9 @@
+from .._types import Floats, Integers
+
+def running_integrals(
+    edges: Floats, starts: Integers, coefficients: Floats, lows: Floats, highs: Floats
+) -> Floats: ...
+def split(
+    whole: Floats, check: Floats, known: Floats, origin: Floats, steps: Floats
+) -> tuple[Floats, Floats, Floats]: ...
+def excess(error: Floats, sizes: Floats, noise: Floats, rtol: float, atol: float, share: float) -> Floats: ...
