@@ -16,7 +16,7 @@ from .._simulation.estimate import Estimate
 from .._theory.result import Asymptote
 from .._types import Floats
 from .dynamics import Dynamics
-from .paths import simulate
+from .paths import Walk, simulate
 from .sampled import Sampled
 
 _SAMPLES = 1_000_000
@@ -68,7 +68,10 @@ class RegenerativeModel(Immutable):
         count, seed = streams.check_paths(paths), streams.seed_of(rng)
         with np.errstate(all="ignore"):
             sure = (levels < 0) | (self._dynamics.certain and horizon == math.inf)
-            return simulate(self._dynamics.walk, levels, horizon, sure, count, seed, options)
+            return simulate(self._walk, levels, horizon, sure, count, seed, options)
+
+    def _walk(self, top: float) -> Walk:
+        return self._dynamics.walk(top)
 
     @property
     def _passes_zero(self) -> bool:

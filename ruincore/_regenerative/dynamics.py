@@ -10,6 +10,7 @@ import numpy as np
 from .._laws import Law
 from .._laws.lazy import lazy
 from .._results import warn_inaccurate
+from .._simulation.sampling import is_exponential
 from .._theory.lundberg import increasing_root
 from .._theory.result import Asymptote
 from .._types import Complexes, Floats
@@ -226,10 +227,15 @@ class Dynamics(ABC):
         )
 
     def _path_tilt(self, top: float) -> float:
-        """The tilt of a simulation. Below Cramer's condition it stays short of the limit."""
+        """The tilt of a simulation. Below Cramer's condition it stays short of the limit.
+
+        It does so too for a law that is tilted through its survival function, which underflows.
+        """
+        laws = self.rising_laws.values()
+        most = self.limit * (0.97 if any(law.tail.rate and not is_exponential(law) for law in laws) else 1)
         if self.root is not None or not self.tilt:
-            return self.tilt
-        return self.limit * (1 - 1 / max(self.limit * top, 10))
+            return min(self.tilt, most)
+        return min(self.limit * (1 - 1 / max(self.limit * top, 10)), most)
 
     def _thinning(self, steps_per_cycle: float, conditioned: bool) -> Thinning | None:
         if self.certain or self.tilt:

@@ -18,7 +18,7 @@ from .dynamics import DOMINATING, INTERMEDIATE, Dynamics
 from .lattice.adaptive import Solution
 from .lattice.mesh import gauss
 from .onoff_paths import OnOffWalk
-from .paths import Walk
+from .paths import HIGHEST_SCORE, Walk
 from .phase import Phase, normal_moment
 from .transforms import complex_mgf, is_heavy, is_light, log_mgf, tilted_mean
 
@@ -36,6 +36,16 @@ class OnOff(Dynamics):
     @property
     def on_terms(self) -> dict[str, Law]:
         return {"on": self.on} | ({"shared": self.shared} if self.shared else {})
+
+    @lazy
+    def rise(self) -> Law:
+        """Without noise, how far S climbs during E1."""
+        return self.on.scaled(self.up.slope)
+
+    @lazy
+    def fall(self) -> Law:
+        """Without noise, how far S drops during E2."""
+        return self.off.scaled(-self.down.slope)
 
     @property
     def noisy(self) -> bool:
@@ -117,7 +127,10 @@ class OnOff(Dynamics):
         return onoff_solver.solve(self, levels, rtol, atol)
 
     def walk(self, top: float) -> Walk:
-        return OnOffWalk(self, self._path_tilt(top), top, self._thinning(1, True) if self.descent else None)
+        tilt = self._path_tilt(top)
+        while self.log_reach(tilt) - tilt * top > math.log(HIGHEST_SCORE):  # a low level wants less
+            tilt *= 0.7
+        return OnOffWalk(self, tilt, top, self._thinning(1, True) if self.descent else None)
 
     def _check_regime(self, lead: str) -> None:
         super()._check_regime(lead)

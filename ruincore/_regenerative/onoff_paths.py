@@ -53,8 +53,9 @@ class OnOffWalk(Walk):
         self._up, self._down, self._off = model.up, model.down, model.off
         self._terms = [tilted(law, exponent) for law, exponent in model.exponents(tilt)]
         self._log_growth = 0.0 if tilt == model.root else model.log_growth(tilt)
+        self.height = math.exp(model.log_reach(tilt))
         if self._log_growth < 0:
-            self.reserve = math.exp(model.log_reach(tilt)) / -math.expm1(self._log_growth)
+            self.reserve = self.height / -math.expm1(self._log_growth)
         sigma, slope = model.up.volatility, abs(model.up.slope)
         reach = (top + model.scale) / max(slope, sigma**2 / (top + model.scale)) if sigma else 0.0
         growth = max(model.up.exponent(tilt), 0.0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _limits
-from .._laws import Law
+
 from .._models import arrivals
 from .._penalty import as_penalty
 from .._process import Process
@@ -29,7 +29,7 @@ _CELLS, _CELLS_WITH_PERIODS = 96, 44
 def solve(model: "OnOff", levels: Floats, rtol: float, atol: float) -> Solution:
     if model.never_gains and (model.up.slope <= 0 or not model.shared):
         rising = model.up.slope > 0
-        value = model.on.scaled(model.up.slope).sf(levels) if rising else np.zeros_like(levels)
+        value = model.rise.sf(levels) if rising else np.zeros_like(levels)
         return Solution(value, 1e-14 * value + model.on.noise * rising, "exact")
     if step := lattice_step(model):
         tilt = model.tilt or (36 / model.flows[1] if model.never_gains else 0.0)
@@ -75,10 +75,13 @@ def _independent(model: "OnOff", levels: Floats, rtol: float, atol: float) -> So
 
     W is the ruin problem of a Sparre Andersen model, whose waits are the falls and claims the rises.
     """
-    rise, fall = model.on.scaled(model.up.slope), model.off.scaled(-model.down.slope)
+    rise, fall = model.rise, model.fall
 
     def waiting(mesh: Mesh) -> Floats:
-        return mesh.series(mesh.fixed_point(compose(jumps.fall(mesh, fall), jumps.rise(mesh, rise))))
+        change = compose(jumps.fall(mesh, fall), jumps.rise(mesh, rise))
+        return mesh.series(
+            mesh.fixed_point(change, continuous=not (rise.atoms[0].size and fall.atoms[0].size))
+        )
 
     scheme = replace(
         _scheme(model, waiting, _CELLS),
@@ -119,13 +122,10 @@ def _with_periods(model: "OnOff", mesh: Mesh) -> Floats:
             periods.period(mesh, model.down, down, model.off),
         )
     else:
-        first = _jump(jumps.rise, mesh, model.on, model.up.slope)
-        second = _jump(jumps.fall, mesh, model.off, -model.down.slope)
+        first = jumps.rise(mesh, model.rise) if model.on.mean else 0 * up
+        second = jumps.fall(mesh, model.fall) if model.off.mean else 0 * up
     change = compose(first, second)
     if model.shared:
         change = periods.around(mesh, model.up, up, change, down, model.shared)
-    return mesh.series(mesh.fixed_point(change))
-
-
-def _jump(operator: Callable[[Mesh, Law], Floats], mesh: Mesh, law: Law, speed: float) -> Floats:
-    return operator(mesh, law.scaled(speed)) if law.support[1] else np.zeros((mesh.size + 1,) * 2)
+    stepped = not model.noisy and all(law.atoms[0].size for law in model.on_terms.values())
+    return mesh.series(mesh.fixed_point(change, continuous=not stepped))

@@ -9,11 +9,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+
 from typing import Any
 
 import numpy as np
 
+from .._laws.lazy import lazy
 from .._parallel import checkpoint
 from .._simulation import streams
 from .._simulation.estimate import Estimate, estimate
@@ -23,6 +24,8 @@ from .._types import Flags, Floats, Integers
 # The rows that every state has: S, its maximum so far, the time, and the log of the path's weight
 # without the factor exp(-tilt S).
 POSITION, RECORD, TIME, WEIGHT = range(4)
+
+HIGHEST_SCORE = 4.0  # a level at which a step could score more gets a walk of its own
 
 _LEVELS = 64  # scored by one set of paths
 _DOUBLINGS = 5
@@ -67,10 +70,12 @@ class Thinning:
 class Walk(ABC):
     """The steps of one model. Its state is an array with one column for each path.
 
-    Under a tilt, what a path has still to score at level x is at most `reserve` exp(weight - tilt x).
+    Under a tilt, a step scores at most about `height` exp(-tilt x) at the level x, and all that a path has
+    still to score is at most `reserve` exp(weight - tilt x).
     """
 
     tilt: float = 0.0
+    height: float = 1.0
     reserve: float = math.inf
     thinning: Thinning | None = None
     method: str = "conditional"
@@ -118,14 +123,18 @@ def simulate(
     """
     exact = np.ravel(sure)
     levels, places = np.unique(u.ravel()[~exact], return_inverse=True)
-    parts, methods, ceiling = [], [], np.ones(len(levels) + 1)
-    for first in range(0, len(levels), _LEVELS):
-        batch = levels[first : first + _LEVELS]
-        walk = walk_to(float(batch[-1]))
-        moments = streams.run(partial(_chunk, walk, batch + walk.nudge, horizon), paths, seed, **options)
-        ceiling[first : first + len(batch)] = np.exp(-walk.tilt * batch)
-        parts.append(_with_unseen(moments, walk, batch, horizon))
+    parts: list[Moments] = []
+    methods, ceiling, end = [], np.ones(len(levels) + 1), len(levels)
+    while end:
+        walk = walk_to(float(levels[end - 1]))
+        ceiling[:end] = walk.height * np.exp(-walk.tilt * levels[:end])
+        first = max(end - _LEVELS, int(np.count_nonzero(ceiling[: end - 1] > HIGHEST_SCORE)))
+        job = _Job(walk_to, levels[first:end], horizon)
+        job.walk = walk
+        moments = streams.run(job, paths, seed, **options)
+        parts.insert(0, _with_unseen(moments, walk, job.levels, horizon))
         methods.append("tilted" if walk.tilt else walk.method)
+        end = first
     order = np.full(u.size, len(levels))
     order[~exact] = places
     moments = Moments.beside([*parts, replace(Moments.of(np.ones((2, 1))), count=paths)], order)
@@ -134,9 +143,29 @@ def simulate(
     return estimate(u, moments, method, ceiling=ceiling[order], exact=exact, horizon=times)
 
 
+@dataclass(eq=False)
+class _Job:
+    """Scores a chunk of paths. Laws do not pickle, so another process makes the walk again."""
+
+    walk_to: Callable[[float], Walk]
+    levels: Floats
+    horizon: float
+
+    @lazy
+    def walk(self) -> Walk:
+        return self.walk_to(float(self.levels[-1]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Job, (self.walk_to, self.levels, self.horizon)
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Moments:
+        with np.errstate(all="ignore"):
+            return _chunk(self.walk, self.levels + self.walk.nudge, self.horizon, rng, size)
+
+
 def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -> Moments:
     """Widen the error by one path's worth of any way to ruin that is too rare to have been drawn."""
-    unseen, thinning = np.exp(-walk.tilt * levels) / moments.count, walk.thinning
+    unseen, thinning = walk.height * np.exp(-walk.tilt * levels) / moments.count, walk.thinning
     if thinning is not None and thinning.stated:
         unseen = np.minimum(unseen, (thinning.doubt if thinning.conditioned else thinning.guess)(levels))
         if thinning.conditioned and horizon < math.inf:
@@ -146,34 +175,33 @@ def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -
 
 
 def _chunk(walk: Walk, levels: Floats, horizon: float, rng: np.random.Generator, size: int) -> Moments:
-    with np.errstate(all="ignore"):
-        state, alive = walk.start(rng, size), np.arange(size)
-        scores, slack = (state[RECORD, :, None] > levels) * 1.0, np.zeros(len(levels))
-        thinning = walk.thinning if horizon == math.inf else None
-        draws = [math.ceil(thinning.age) << k for k in range(_DOUBLINGS + 1)] if thinning else []
-        for step in range(1, _MOST_STEPS + 1):
-            going = (state[RECORD] <= levels[-1]) & (state[TIME] < horizon)
-            if not going.all():
-                state, alive = state[:, going], alive[going]
-            if not alive.size:
+    state, alive = walk.start(rng, size), np.arange(size)
+    scores, slack = (state[RECORD, :, None] > levels) * 1.0, np.zeros(len(levels))
+    thinning = walk.thinning if horizon == math.inf else None
+    draws = [math.ceil(thinning.age) << k for k in range(_DOUBLINGS + 1)] if thinning else []
+    for step in range(1, _MOST_STEPS + 1):
+        going = (state[RECORD] <= levels[-1]) & (state[TIME] < horizon)
+        if not going.all():
+            state, alive = state[:, going], alive[going]
+        if not alive.size:
+            break
+        checkpoint()
+        scores[alive] += walk.step(state, rng, levels, horizon)
+        if thinning and step == draws[-1]:
+            scores[alive] += _credit(walk, state, levels, thinning.guess)
+            slack = _credit(walk, state, levels, thinning.doubt).sum(axis=0) / size
+            break
+        if thinning and step in draws and alive.size > _FEW:
+            kept = rng.random(alive.size) < 1 / 4
+            scores[alive] += _credit(walk, state, levels, thinning.rough_guess) * (1 - 4 * kept)[:, None]
+            state, alive = state[:, kept], alive[kept]
+            state[WEIGHT] += math.log(4)
+        if step % 16 == 0 and (walk.reserve < math.inf or step == _MOST_STEPS):
+            left = _reserve(walk, state, levels) / size
+            if step == _MOST_STEPS or (left <= _NEGLIGIBLE * scores.mean(axis=0) + 1e-300).all():
+                slack = left
                 break
-            checkpoint()
-            scores[alive] += walk.step(state, rng, levels, horizon)
-            if thinning and step == draws[-1]:
-                scores[alive] += _credit(walk, state, levels, thinning.guess)
-                slack = _credit(walk, state, levels, thinning.doubt).sum(axis=0) / size
-                break
-            if thinning and step in draws and alive.size > _FEW:
-                kept = rng.random(alive.size) < 1 / 4
-                scores[alive] += _credit(walk, state, levels, thinning.rough_guess) * (1 - 4 * kept)[:, None]
-                state, alive = state[:, kept], alive[kept]
-                state[WEIGHT] += math.log(4)
-            if step % 16 == 0 and (walk.reserve < math.inf or step == _MOST_STEPS):
-                left = _reserve(walk, state, levels) / size
-                if step == _MOST_STEPS or (left <= _NEGLIGIBLE * scores.mean(axis=0) + 1e-300).all():
-                    slack = left
-                    break
-        return Moments.of(scores, slack)
+    return Moments.of(scores, slack)
 
 
 def _credit(walk: Walk, state: Floats, levels: Floats, guess: Callable[[Floats], Floats]) -> Floats:

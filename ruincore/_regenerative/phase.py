@@ -57,11 +57,11 @@ class Phase:
     def exit_time(self, s: float, width: float) -> float:
         """A time by which, under the tilt s, the process has all but surely left an interval."""
         spread = self.volatility**2 + (self.rate * self.claims.scale**2 if self.claims else 0.0)
-        wait = 1 / self.rate if self.claims else 0.0
         speed = abs(self.speed(s))
-        return 64 * width / max(speed if speed < math.inf else 0, spread / width) + min(
-            64 * wait, 64 * width / abs(self.slope or 1)
-        )
+        if not spread:
+            return 4 * width / speed
+        wait = 1 / max(self.rate, abs(self.slope) / width) if self.claims else 0.0
+        return 32 * (width / max(speed if speed < math.inf else 0, spread / width) + wait)
 
     def limit(self, duration: Law) -> float:
         """The rate of decay of P(S passes x within the duration); 0 if that is slower than exponential."""

@@ -77,7 +77,7 @@ class Sampled:
         pilot, root = self._pilot, None
         if not self.certain and self._light:
             root = self._root(pilot, self._limit)
-        if root is not None and root * top > 4:
+        if root is not None and root * top > 4 + math.log(pilot.reach(root)):
             return SampledWalk(self.cycles, self.first, root, top, pilot.reach(root), None)
         thinning = None if self.certain else self._thinning()
         return SampledWalk(self.cycles, self.first, 0.0, top, math.inf, thinning)

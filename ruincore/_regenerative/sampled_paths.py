@@ -28,7 +28,7 @@ class SampledWalk(Walk):
         thinning: Thinning | None,
     ) -> None:
         self.tilt, self.reserve, self.thinning, self.nudge = tilt, reserve, thinning, 1e-12 * top
-        self._cycles, self._first = cycles, first
+        self._cycles, self._first, self.height = cycles, first, reserve if tilt else 1.0
         # The variance of the weights grows like exp(2 tilt x / candidates).
         self._candidates = int(np.clip(2 * tilt * top, *_CANDIDATES)) if tilt else 1
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._laws import Law
-from .._theory.lundberg import _log_laplace
+from .._theory.lundberg import log_transform
 from .._types import Complexes
 
 _TERMS = 10
@@ -33,7 +33,7 @@ def snapped(s: float, law: Law, size: float) -> float:
 def log_mgf(law: Law, s: float) -> float:
     """log E exp(s X), or inf."""
     if s <= 0:
-        return _log_laplace(law, -s) if s else 0.0
+        return log_transform(law, s) if s else 0.0
     return math.log1p(s * law.sf_transform(s)) if s <= abscissa(law) and s < math.inf else math.inf
 
 

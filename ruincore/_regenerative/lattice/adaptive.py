@@ -103,7 +103,7 @@ def _refine(scheme: Scheme, levels: Floats, rtol: float, atol: float) -> tuple[F
         spread = (2 * pair.distance / sizes)[mesh.cells_of(levels)].max()
         excess = max(spread / rtol * 1.1, float((error / (atol + rtol * np.abs(value))).max()))
         history.append((excess, pair))
-        stalled = len(history) > 4 and excess > history[-5][0] / 2
+        stalled = len(history) > 3 and excess > history[-4][0] / 4
         edges = mesh.edges if excess <= 1 or stalled else pair.refined(levels, sizes, rtol)
         if len(edges) == len(mesh.edges):
             break
@@ -121,8 +121,8 @@ class _Pair:
         self.distance = np.abs(self.change).sum(axis=1)
         self.cut = 0.0  # the absolute error of the value assumed past the end
         if not mesh.tilt and scheme.end is None:
-            inside = np.array([mesh.reach / 4])
-            self.cut = float(abs(mesh.evaluate(self.fine, inside) - _far(scheme, inside))[0])
+            # The value at the left end of a cell is far more accurate than the others.
+            self.cut = abs(float(self.fine[-1] @ mesh.signs - _far(scheme, mesh.edges[-2:-1])[0]))
 
     def at(self, levels: Floats) -> tuple[Floats, Floats]:
         mesh, read = self.mesh, self.scheme.read
@@ -147,10 +147,10 @@ class _Pair:
         mesh, edges = self.mesh, self.mesh.edges
         holding = mesh.cells_of(levels)
         room = self.scheme.most_cells - len(mesh.widths)
-        if self.cut > rtol / 4 * sizes[holding[-1]] and room > -20:
-            return np.append(edges, edges[-1] * 4.0 ** np.arange(1, 4))
+        if self.cut > rtol / 4 * sizes[holding[-1]] and room > -20 and edges[-1] < 1e30 * self.scheme.scale:
+            return np.append(edges, edges[-1] * 4.0 ** np.arange(1, 3))
         # A narrow cell without a level matters only through its integral.
-        weights = np.minimum(mesh.widths / self.scheme.scale, 1) / 10
+        weights = np.minimum(mesh.widths / self.scheme.scale, 1) / 100
         weights[holding] = 1
         rough = weights * np.abs(self.fine[:, -2:]).sum(axis=1) / sizes
         rough[mesh.widths < 1e-8 * np.maximum(edges[1:], 1e-8 * self.scheme.scale)] = 0

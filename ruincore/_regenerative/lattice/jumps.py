@@ -11,21 +11,25 @@ from ..._types import Floats
 from .mesh import Mesh, gauss, overlaps, polynomials
 from .weighted import Weighted
 
-_PAIRS = 256  # of cells, worked on at once
+_PAIRS = 64  # of cells, worked on at once
 
 
 def rise(mesh: Mesh, law: Law) -> Floats:
     """T - I for a jump towards the level."""
-    kernel = Weighted(law, mesh.tilt, mesh.reach)
-    passed = kernel.on_cells(mesh.edges, mesh.terms) / mesh.norms
-    return mesh.bordered(_change(mesh, kernel, mesh.tilt), passed)
+    if (rise, law) not in mesh.known:
+        kernel = Weighted(law, mesh.tilt, mesh.reach)
+        passed = kernel.on_cells(mesh.edges, mesh.terms) / mesh.norms
+        mesh.known[rise, law] = mesh.bordered(_change(mesh, kernel, mesh.tilt), passed)
+    return mesh.restricted(mesh.known[rise, law])
 
 
 def fall(mesh: Mesh, law: Law) -> Floats:
     """T - I for a jump away from the level: the adjoint of a rise under the opposite tilt."""
-    kernel = Weighted(law, -mesh.tilt, mesh.reach)
-    escaped = mesh.beyond * _looking_back(mesh, kernel, len(mesh.widths))
-    return mesh.bordered(_change(mesh, kernel, -mesh.tilt).T, escaped)
+    if (fall, law) not in mesh.known:
+        kernel = Weighted(law, -mesh.tilt, mesh.reach)
+        escaped = mesh.beyond * _looking_back(mesh, kernel, len(mesh.widths))
+        mesh.known[fall, law] = mesh.bordered(_change(mesh, kernel, -mesh.tilt).T, escaped)
+    return mesh.restricted(mesh.known[fall, law])
 
 
 def after_rise(mesh: Mesh, series: Floats, law: Law, levels: Floats) -> Floats:
@@ -105,7 +109,20 @@ def _pair_integrals(kernel: Weighted, gap: Floats, first: Floats, second: Floats
         mass = kernel.on_intervals(low, low + length[k], 2 * terms) @ synthesis * (length * narrow)[k, None]
         across = origin + share * inner
         along = start[k, None, None] + length[k, None, None] * tau - narrow[k, None, None] * across
-        far = polynomials(along / wide[k, None, None], terms) * mass[:, :, None, None]
+        far = _weighted_polynomials(along / wide[k, None, None], mass[:, :, None], terms)
         near = polynomials(across, terms) * (share * inner_weights)[:, :, None]
-        total[k] += near.reshape(-1, terms).T @ far.reshape(len(k), 2 * terms * terms, terms)
+        products = far.reshape(-1, 2 * terms * terms) @ near.reshape(-1, terms)
+        total[k] += products.reshape(terms, len(k), terms).transpose(1, 2, 0)
     return np.where((first <= second)[:, None, None], total, total.transpose(0, 2, 1))
+
+
+def _weighted_polynomials(fractions: Floats, weights: Floats, count: int) -> Floats:
+    """The weights times each Legendre polynomial of [0, 1], along a new first axis, built in place."""
+    values, x = np.empty((count, *fractions.shape)), 2 * fractions - 1
+    values[0], values[1] = weights, weights * x
+    for n in range(1, count - 1):
+        following = np.multiply(values[n], x, out=values[n + 1])
+        following *= (2 * n + 1) / n
+        following -= values[n - 1]
+        following *= n / (n + 1)
+    return values

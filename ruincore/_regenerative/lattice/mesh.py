@@ -1,6 +1,7 @@
 """Piecewise polynomials on the cells of [0, reach], and their derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -9,10 +10,13 @@ from ..._laws.lazy import lazy
 from ..._types import Floats, Integers
 
 
+@cache
 def gauss(count: int) -> tuple[Floats, Floats]:
     """Gauss's nodes on [0, 1], and weights that sum to 1."""
     nodes, weights = legendre.leggauss(count)
-    return (1 + nodes) / 2, weights / 2
+    rule = np.array([1 + nodes, weights]) / 2
+    rule.flags.writeable = False
+    return rule[0], rule[1]
 
 
 def polynomials(fractions: Floats, count: int) -> Floats:
@@ -43,6 +47,7 @@ class Mesh:
     terms: int
     tilt: float
     beyond: float
+    known: dict[object, Floats] = field(default_factory=dict)  # operators, shared with lower orders
 
     @lazy
     def widths(self) -> Floats:
@@ -81,6 +86,13 @@ class Mesh:
         result[:-1, :-1], result[:-1, -1] = matrix, column.ravel()
         return result
 
+    def restricted(self, operator: Floats) -> Floats:
+        """The operator of a mesh with the same cells and at least as many terms, on this one."""
+        cells = len(self.widths)
+        kept = np.arange(len(operator) - 1).reshape(cells, -1)[:, : self.terms]
+        index = np.append(kept, len(operator) - 1)
+        return operator[np.ix_(index, index)]
+
     def derivative(self, *, from_left: bool) -> Floats:
         """d/dx, with each cell's boundary value taken from its left or its right neighbour."""
         cells, norms, first = np.arange(len(self.widths)), self.norms, self.norms * self.signs
@@ -95,10 +107,27 @@ class Mesh:
             matrix, column[-1] = -matrix.T, self.beyond * norms[-1]
         return self.bordered(matrix - self.tilt * np.eye(self.size), column)
 
-    def fixed_point(self, change: Floats) -> Floats:
+    def upwinded(self, change: Floats) -> Floats:
+        """T - I with rises and falls netted at each edge, for a solution that is continuous.
+
+        On cells far wider than a cycle's movement, Galerkin's method hands an error on to the next cell,
+        damped only by the ratio of rises to falls, and a heavy tail soon drops below that. Taking a
+        multiple of (step of f) (step of the test function) off the form stops it, and changes nothing else.
+        """
+        change, terms = change.copy(), self.terms
+        for edge in range(1, len(self.widths)):
+            below, above = self.norms[edge - 1], self.norms[edge] * self.signs
+            near = change[(edge - 1) * terms : (edge + 1) * terms, (edge - 1) * terms : (edge + 1) * terms]
+            coupling = min(above @ near[terms:, :terms] @ below, below @ near[:terms, terms:] @ above)
+            step = np.append(-below, above)
+            near += max(coupling, 0) / ((above @ above) * (below @ below)) * np.outer(step, step)
+        return change
+
+    def fixed_point(self, change: Floats, *, continuous: bool = True) -> Floats:
         """The vector, ending in 1, that the operator T - I maps to zero."""
         from scipy.linalg import lu_factor, lu_solve
 
+        change = self.upwinded(change) if continuous and not self.tilt else change
         rows = change[:-1] / np.abs(change[:-1, :-1]).max(axis=1, keepdims=True)
         factors = lu_factor(rows[:, :-1], check_finite=False)
         vector = np.append(np.zeros(self.size), 1.0)

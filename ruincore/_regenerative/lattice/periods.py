@@ -65,10 +65,10 @@ def around(mesh: Mesh, phase: Phase, G: Floats, middle: Floats, H: Floats, durat
 def _integrate(mesh: Mesh, phase: Phase, duration: Law, Y: Floats, G: Floats, H: Floats | None) -> Floats:
     """The integral of P(D > t) exp(G t) Y exp(H t), with the growth of exp(G t) moved into the weight."""
     growth = max(phase.exponent(mesh.tilt), 0.0)
-    G = G - growth * np.eye(len(G))
     weight = Weighted(duration, growth, phase.exit_time(mesh.tilt, mesh.reach))
     norm = sum(np.abs(M[:-1, :-1]).sum(axis=1).max() for M in (G, H) if M is not None) + growth
-    terms = mesh.terms - 2
+    terms, tiny = mesh.terms - 2, min(1e-120, max(1e-40 * mesh.beyond, 1e-305) if mesh.beyond else 1)
+    G, Y = _flushed(G - growth * np.eye(len(G)), tiny), _flushed(Y.copy(), tiny)
     step, tiers = _tree(weight, 0.5 / norm, terms, _NEGLIGIBLE if is_light(duration) else 0.0)
     moments = _first_moments(Y, G, H, step, terms)
     left, right = _exponential(G * step), None if H is None else _exponential(H * step)
@@ -87,8 +87,8 @@ def _integrate(mesh: Mesh, phase: Phase, duration: Law, Y: Floats, G: Floats, H:
         joined = {k: parts.get(2 * k, np.zeros_like(Y)) for k in above.split}
         joined |= {k: joined[k] + later(parts[2 * k + 1]) for k in above.split if 2 * k + 1 in parts}
         moments = np.tensordot(halves[0].T, moments, 1) + np.tensordot(halves[1].T, later(moments), 1)
-        moments, left = _flushed(moments), _flushed(compose(left, left))
-        right = None if right is None else _flushed(compose(right, right))
+        moments, left = _flushed(moments, tiny), _flushed(compose(left, left), tiny)
+        right = None if right is None else _flushed(compose(right, right), tiny)
     return parts.get(0, np.zeros_like(Y))
 
 
@@ -118,7 +118,7 @@ def _first_moments(Y: Floats, G: Floats, H: Floats | None, step: float, terms: i
     for n in range(_TAYLOR_TERMS):
         count = min(n + 1, terms)  # P_k is orthogonal to the lower powers
         moments[:count] += (basis[:count] @ nodes**n)[:, None, None] * term
-        term = _flushed((G @ term if H is None else G @ term + term @ H) * (step / (n + 1)))
+        term = (G @ term if H is None else G @ term + term @ H) * (step / (n + 1))
     return moments
 
 
@@ -126,11 +126,11 @@ def _exponential(matrix: Floats) -> Floats:
     """exp(matrix) - I for a small matrix."""
     result = matrix / _TAYLOR_TERMS
     for n in range(_TAYLOR_TERMS - 1, 0, -1):
-        result = _flushed((matrix + matrix @ result) / n)
+        result = (matrix + matrix @ result) / n
     return result
 
 
-def _flushed(matrix: Floats) -> Floats:
-    """Without subnormal entries, which slow a product a hundredfold."""
-    matrix[np.abs(matrix) < 1e-305] = 0
+def _flushed(matrix: Floats, tiny: float) -> Floats:
+    """Without the entries below `tiny`, whose products would be subnormal and so a hundred times slower."""
+    matrix[np.abs(matrix) < tiny] = 0
     return matrix
