@@ -1,4 +1,8 @@
-"""Ragged piecewise Legendre series: fitting, refinement, evaluation and integration."""
+"""Ragged piecewise Legendre series: laying out, fitting, dividing, evaluating and integrating pieces.
+
+A fitted piece is a row of a matrix: its ends, its relative error, how many terms it needs, the plan
+for dividing it, a point at which to cut it, and its coefficients.
+"""
 
 import numpy as np
 
@@ -10,26 +14,62 @@ from .dispatch cimport wide_void
 cdef enum:
     NODES = 20  # samples on a piece
     TERMS = 16  # coefficients kept; the other four measure the error
-    GRADED = 1000  # a plan of GRADED + n grades n times toward the right end, and -n toward the left
+
+cdef enum:  # the columns of a fitted piece
+    LEFT, RIGHT, ERROR, COUNT, PLAN, CUT, SERIES
+
+cdef enum:  # plans; n from 2 up is n equal parts, -n is n gradings toward the left end
+    SETTLED = 0
+    ROUGH = 1  # cut in two at CUT if that is set, else in four
+    GRADED = 1000  # plus n is n gradings toward the right end
 
 cdef double GRADING = 0.4
 cdef double SPREAD = 64  # errors are relative to the least value on a piece, or to its greatest over this
 
 
+def spread(const double[::1] x, const double[::1] sizes, double length, double ease):
+    """Edges from x[0] to x[-1] for a function with the given `sizes` at the scouting points `x`.
+
+    A piece can take a fall by a factor of about e^4, or a ratio of about 2 between its ends, and less
+    where the function is large. `ease` multiplies what a piece takes.
+    """
+    cdef Py_ssize_t n = x.shape[0], i, j = 1, count
+    cdef double[::1] work = np.zeros(n), depth = np.empty(n)
+    cdef double fall, span, goal, share, growth, origin = x[0] - max(x[0], 0.3 * length)
+    depth[0] = -log(max(sizes[0], 1e-300))
+    for i in range(1, n):
+        depth[i] = -log(max(sizes[i], 1e-300))
+        fall, span = fabs(depth[i] - depth[i - 1]), log((x[i] - origin) / (x[i - 1] - origin))
+        work[i] = work[i - 1] + (fall / 3.7 + span / 0.72) * (1 + 0.6 * min(max(1 - depth[i] / 20, 0), 1)) / ease
+    count = <Py_ssize_t>work[n - 1] + 1
+    out = np.empty(count + 1)
+    cdef double[::1] edges = out
+    edges[0], edges[count] = x[0], x[n - 1]
+    for i in range(1, count):
+        goal = work[n - 1] * i / count
+        while work[j] < goal:
+            j += 1
+        share = (goal - work[j - 1]) / (work[j] - work[j - 1])
+        edges[i] = x[j - 1] + (x[j] - x[j - 1]) * share
+        if depth[j] > depth[j - 1] + 8 > 10 and x[j - 1] > 0:  # take the depth to grow as a power of x
+            growth = depth[j] / depth[j - 1]
+            edges[i] = x[j - 1] * pow(x[j] / x[j - 1], log(1 + share * (growth - 1)) / log(growth))
+    return out
+
+
 def nodes(const double[::1] lefts, const double[::1] rights, const double[::1] points, double offset):
     """The NODES `points` of [0, 1] on each piece. The ends move inward, clear of any rounded jump."""
-    out = np.empty((lefts.shape[0], NODES))
-    cdef double[:, ::1] x = out
+    out = np.empty(lefts.shape[0] * NODES)
+    cdef double[::1] x = out
     cdef Py_ssize_t i, j
-    cdef double width, nudge
+    cdef double width, nudge, point
     with nogil:
         for i in range(lefts.shape[0]):
             width = rights[i] - lefts[i]
             nudge = 2 * DBL_EPSILON * (rights[i] + offset)
             for j in range(NODES):
-                x[i, j] = lefts[i] + width * (points[j] if width > 4 * nudge else 0.5)
-                if width > 4 * nudge:
-                    x[i, j] = min(max(x[i, j], lefts[i] + nudge), rights[i] - nudge)
+                point = min(max(lefts[i] + width * points[j], lefts[i] + nudge), rights[i] - nudge)
+                x[i * NODES + j] = point if width > 4 * nudge else lefts[i] + width / 2
     return out
 
 
@@ -53,7 +93,7 @@ cdef inline double band(const double *c, int first) noexcept nogil:
 
 
 cdef Py_ssize_t choose_plan(const double *f, const double *c, double excess, double floor) noexcept nogil:
-    """How to divide a piece whose error is `excess` times too large. 1 means that it looks rough."""
+    """How to divide a piece whose error is `excess` times too large."""
     cdef double drop = fabs(log(max(fabs(f[1]), floor)) - log(max(fabs(f[NODES - 2]), floor)))
     cdef double power
     cdef Py_ssize_t levels
@@ -66,7 +106,7 @@ cdef Py_ssize_t choose_plan(const double *f, const double *c, double excess, dou
     for k in range(8, NODES - 1):
         same += (c[k] > 0) == (c[k + 1] > 0)
     if 0 < same < NODES - 9:
-        return 1
+        return ROUGH
     if drop > 7 and same == 0:
         return 8
     power = max(log(band(c, 6) / band(c, 12)) / log(14.0 / 8) - 1, 0) / 2
@@ -75,94 +115,121 @@ cdef Py_ssize_t choose_plan(const double *f, const double *c, double excess, dou
 
 
 def fit(
-    const double[:, ::1] values,
+    const double[::1] values,
     const double[:, ::1] matrix,
     const double[::1] lefts,
     const double[::1] rights,
     const double[::1] floors,
-    double tight,
-    double loose,
-    double noise,
-    double length,
-    double offset,
+    (double, double, double, double, double) settings,
 ):
-    """The series of each piece, its number of terms, its relative error, and a plan (0 if it will do).
+    """The fitted pieces from NODES `values` each, how many miss the tolerance, and how many are rough.
 
-    The tolerance is `tight` at size 1 and widens to `loose` for small values. Sizes count as at least
-    `floors`, `noise` is the absolute error of the values, and a piece far narrower than `length` is
-    held to the error of its integral.
+    `settings` are tight, loose, noise, length and offset. The tolerance is `tight` at size 1 and widens
+    to `loose` for small values. Sizes count as at least `floors` (one for all, or one each), `noise` is
+    the absolute error of the values, and a piece far narrower than `length` is held to the error of its
+    integral.
     """
-    cdef Py_ssize_t n = values.shape[0], i, j, kept
-    series, counts = np.empty((n, TERMS)), np.empty(n, np.intp)
-    errors, plans = np.empty(n), np.empty(n, np.intp)
-    cdef double[:, ::1] coefficients = series
-    cdef double[::1] error = errors
-    cdef Py_ssize_t[::1] terms = counts, plan = plans
+    cdef double tight, loose, noise, length, offset
+    tight, loose, noise, length, offset = settings
+    cdef Py_ssize_t i, j, kept, plan, missed = 0, rough = 0
+    out = np.empty((lefts.shape[0], SERIES + TERMS))
+    cdef double[:, ::1] pieces = out
     cdef double c[NODES]
-    cdef double least, most, size, width, miss, target, relief, rounding, dropped
+    cdef double least, most, floor, size, width, miss, target, relief, allowed, dropped
     cdef const double *f
+    cdef double *piece
     with nogil:
-        for i in range(n):
-            f = &values[i, 0]
+        for i in range(lefts.shape[0]):
+            f, piece, floor = &values[i * NODES], &pieces[i, 0], floors[min(i, floors.shape[0] - 1)]
             transform(f, &matrix[0, 0], c)
             least = most = fabs(f[0])
             for j in range(1, NODES):
                 least, most = min(least, fabs(f[j])), max(most, fabs(f[j]))
-            size = max(least, most / SPREAD, floors[i])
-            width = rights[i] - lefts[i]
+            size, width = max(least, most / SPREAD, floor), rights[i] - lefts[i]
             relief = max(1.0, 0.02 * length / width)
             target = size * min(tight / sqrt(min(size, 1.0)), loose)
-            rounding = DBL_EPSILON * (2 * most + 4 * fabs(c[1]) * ((rights[i] + offset) / width)) + 8 * noise
-            miss = band(c, TERMS)
+            allowed = DBL_EPSILON * (2 * most + 4 * fabs(c[1]) * ((rights[i] + offset) / width)) + 8 * noise
+            allowed, miss = max(allowed, target * relief), band(c, TERMS)
             if miss > 0.05 * band(c, TERMS - 4):  # no decay: rounding in the values, if it is small
-                rounding = max(rounding, 0.25 * loose * size)
-            plan[i] = 0
-            if miss > max(target * relief, rounding):
-                plan[i] = choose_plan(f, c, miss / max(target * relief, rounding), floors[i])
+                allowed = max(allowed, min(0.25 * loose * size, 25 * target))
+            plan = choose_plan(f, c, miss / allowed, floor) if miss > allowed else SETTLED
+            missed, rough = missed + (plan != SETTLED), rough + (plan == ROUGH)
             kept, dropped = TERMS, 0
             while kept > 1 and dropped + fabs(c[kept - 1]) <= 0.25 * target:
                 kept -= 1
                 dropped += fabs(c[kept])
-            terms[i] = kept
-            error[i] = (miss + dropped + noise) / size / relief
+            piece[LEFT], piece[RIGHT], piece[CUT] = lefts[i], rights[i], 0
+            piece[ERROR] = max(miss + dropped - 8 * noise, 0) / size / relief
+            piece[COUNT], piece[PLAN] = kept, plan
             for j in range(TERMS):
-                coefficients[i, j] = c[j]
-    return series, counts, errors, plans
+                piece[SERIES + j] = c[j]
+    return out, missed, rough
 
 
-cdef inline Py_ssize_t parts_of(Py_ssize_t plan) noexcept nogil:
+cdef inline Py_ssize_t parts_of(const double *piece) noexcept nogil:
+    cdef Py_ssize_t plan = <Py_ssize_t>piece[PLAN]
+    if plan == ROUGH:
+        return 2 if piece[CUT] > 0 else 4
     if plan < 0:
         return 1 - plan
     return plan - GRADED + 1 if plan > GRADED else plan
 
 
-def divide(const double[::1] lefts, const double[::1] rights, const Py_ssize_t[::1] plans):
-    """The ends of the pieces that the plans of `fit` call for, and the index of each one's parent."""
+def divide(const double[:, ::1] pieces):
+    """The ends of the parts that the plans of `fit` call for, and the index of each one's parent."""
     cdef Py_ssize_t i, j, parts, count = 0
-    for i in range(plans.shape[0]):
-        count += parts_of(plans[i])
+    for i in range(pieces.shape[0]):
+        count += parts_of(&pieces[i, 0])
     ends, parents = np.empty((2, count)), np.empty(count, np.intp)
     cdef double[:, ::1] end = ends
     cdef Py_ssize_t[::1] parent = parents
     cdef double width, start, cut
+    cdef const double *piece
     count = 0
     with nogil:
-        for i in range(plans.shape[0]):
-            parts, start, width = parts_of(plans[i]), lefts[i], rights[i] - lefts[i]
+        for i in range(pieces.shape[0]):
+            piece = &pieces[i, 0]
+            parts, start, width = parts_of(piece), piece[LEFT], piece[RIGHT] - piece[LEFT]
             for j in range(1, parts + 1):
                 if j == parts:
-                    cut = rights[i]
-                elif plans[i] < 0:
-                    cut = lefts[i] + width * pow(GRADING, parts - j)
-                elif plans[i] > GRADED:
-                    cut = rights[i] - width * pow(GRADING, j)
+                    cut = piece[RIGHT]
+                elif piece[CUT] > 0:
+                    cut = piece[CUT]
+                elif piece[PLAN] < 0:
+                    cut = piece[LEFT] + width * pow(GRADING, parts - j)
+                elif piece[PLAN] > GRADED:
+                    cut = piece[RIGHT] - width * pow(GRADING, j)
                 else:
-                    cut = lefts[i] + width * j / parts
+                    cut = piece[LEFT] + width * j / parts
                 if cut > start:
                     end[0, count], end[1, count], parent[count] = start, cut, i
                     start = cut
                     count += 1
     return ends[0, :count], ends[1, :count], parents[:count]
+
+
+def pack(const double[:, ::1] pieces, const Py_ssize_t[::1] order):
+    """The edges, starts, coefficients and greatest error of the settled pieces, taken in `order`."""
+    cdef Py_ssize_t i, k, count = 0, total = 0
+    for i in range(pieces.shape[0]):
+        if pieces[i, PLAN] == SETTLED:
+            count, total = count + 1, total + <Py_ssize_t>pieces[i, COUNT]
+    cuts, offsets, series = np.empty(count + 1), np.empty(count + 1, np.intp), np.empty(total)
+    cdef double[::1] edges = cuts, coefficients = series
+    cdef Py_ssize_t[::1] starts = offsets
+    cdef double error = 2 * DBL_EPSILON
+    cdef const double *piece
+    count = starts[0] = 0
+    with nogil:
+        for i in range(order.shape[0]):
+            piece = &pieces[order[i], 0]
+            if piece[PLAN] == SETTLED:
+                edges[count], edges[count + 1], error = piece[LEFT], piece[RIGHT], max(error, piece[ERROR])
+                for k in range(<Py_ssize_t>piece[COUNT]):
+                    coefficients[starts[count] + k] = piece[SERIES + k]
+                starts[count + 1] = starts[count] + <Py_ssize_t>piece[COUNT]
+                count += 1
+    return cuts, offsets, series, error
 
 
 cdef inline Py_ssize_t find(const double[::1] edges, double x, Py_ssize_t guess) noexcept nogil:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Floats
 from . import integrals, tabulate
-from .lazy import lazy
+from .lazy import lazy, quietly
 from .table import NO_POINTS, Table
 
 
@@ -51,6 +51,7 @@ class Law:
     tail: Tail = UNKNOWN
     phase_type: tuple[Floats, Floats] | None = None  # (alpha, T), proper, every phase reachable
     noise: float = 0.0  # the absolute error of sf, if it is worse than relative rounding
+    budget: int = 100_000  # the pieces that one extension of the table may add by refinement
 
     def sf(self, x: Floats) -> Floats:
         """P(X > x), with relative accuracy in the tail."""
@@ -92,12 +93,22 @@ class Law:
         inside = (points > 0) & (points < math.inf)
         return points[inside], steps[inside]
 
+    @lazy
+    def doubt(self) -> float:
+        """A bound on the integral of the error that `noise` stands for. `Table.error` leaves it out."""
+        if not self.noise:
+            return 0.0
+        table = self.table(math.inf)
+        lost = integrals.beyond(self, table, 1) if self.has_moment(1) else 0.0
+        return self.noise * float(table.edges[-1]) + 2 * lost
+
     def has_moment(self, order: float) -> bool:
         """Whether E X**order is finite. For an unknown tail this is judged from sf far out."""
         if self.tail.kind == "unknown" and self.support[1] == math.inf:
             return order < integrals.apparent_index(self) - 1e-6
         return self.tail.index is None or order < self.tail.index
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
         """The density of the continuous part."""
         x = np.asarray(x, dtype=np.float64)
@@ -112,9 +123,7 @@ class Law:
         x = np.asarray(x, dtype=np.float64)
         if not self.has_moment(1):
             return np.full(x.shape, math.inf)
-        table = self.integrated_tables(1, _greatest(x))[1]
-        values = np.maximum(table(x), 0) - np.minimum(x, 0)
-        return integrals.continue_beyond(self, table, x, values)
+        return integrals.continue_beyond(self, self.integrated_tables(1, _greatest(x)), x)
 
     def integrated_tables(self, times: int, upto: float) -> list[Table]:
         """For k from 0 to `times`, sf integrated from the right k times: E[(X - x)**k; X > x] / k!."""
@@ -137,14 +146,8 @@ class Law:
         return self.isf(1 - rng.random(size))
 
     def table(self, upto: float) -> Table:
-        """sf as a table whose reach is at least `upto` (or 1e305). It grows in a few fixed stages."""
-        stage, tables = 0, self._tables
-        while True:
-            if stage not in tables:
-                tables.setdefault(stage, tabulate.extend(self, tables.get(stage - 1), stage))
-            if tables[stage].reach >= min(upto, tabulate.LARGEST):
-                return tables[stage]
-            stage += 1
+        """sf as a table whose reach is at least `upto` (or 1e305)."""
+        return self._tables.reaching(self, upto)
 
     def scaled(self, factor: float) -> "Law":
         """The law of `factor` times the variable, for a positive factor."""
@@ -156,8 +159,8 @@ class Law:
         return tabulate.outline(self)
 
     @lazy
-    def _tables(self) -> dict[int, Table]:
-        return {}
+    def _tables(self) -> tabulate.Tables:
+        return tabulate.Tables()
 
     @lazy
     def _integrated(self) -> dict[tuple[int, int], Table]:
@@ -179,9 +182,9 @@ class Scaled(Law):
         if law.matrix_exponential is not None:
             self.matrix_exponential = (law.matrix_exponential[0], law.matrix_exponential[1] / factor)
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            inner = np.asarray(x) / self._factor
+        inner = np.asarray(x) / self._factor
         values = self.atoms[0]
         if values.size:  # the division must not carry a point across an atom
             count = np.searchsorted(values, x, side="right")
@@ -189,9 +192,9 @@ class Scaled(Law):
             inner = np.clip(inner, fences[count], np.nextafter(fences[count + 1], -np.inf))
         return self._law.sf(inner)
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return self._law.pdf(np.asarray(x) / self._factor) / self._factor
+        return self._law.pdf(np.asarray(x) / self._factor) / self._factor
 
     def isf(self, q: Floats) -> Floats:
         return self._law.isf(q) * self._factor

@@ -9,7 +9,7 @@ from .. import _limits
 from .._types import Floats
 from .base import SUBEXPONENTIAL, THIN, UNKNOWN, Law, Tail
 from .discrete import from_atoms, merge_atoms
-from .lazy import lazy
+from .lazy import lazy, quietly
 
 
 def mix(laws: Sequence[Law], weights: Sequence[float]) -> Law:
@@ -37,6 +37,7 @@ def condition(law: Law, low: float, high: float) -> Law | None:
 class Mixed(Law):
     """A mixture, given as pairs of a law and its positive weight."""
 
+    @quietly
     def __init__(self, parts: list[tuple[Law, float]]) -> None:
         self._parts = parts
         laws = [law for law, _ in parts]
@@ -69,12 +70,15 @@ class Mixed(Law):
     def has_moment(self, order: float) -> bool:
         return all(law.has_moment(order) for law, _ in self._parts)
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
         return np.minimum(sum(weight * law.sf(x) for law, weight in self._parts), 1.0)
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
         return np.asarray(sum(weight * law.pdf(x) for law, weight in self._parts))
 
+    @quietly
     def integrated_tail(self, x: Floats) -> Floats:
         return np.asarray(sum(weight * law.integrated_tail(x) for law, weight in self._parts))
 
@@ -93,6 +97,7 @@ class Mixed(Law):
 class Conditioned(Law):
     """A law given low < X <= high, which has positive probability."""
 
+    @quietly
     def __init__(self, law: Law, low: float, high: float) -> None:
         self._law, self._low, self._high = law, low, high
         above, self._beyond = map(float, law.sf(np.array([low, high])))
@@ -105,10 +110,12 @@ class Conditioned(Law):
         self.tail = law.tail if high == math.inf else THIN
         self.noise = (law.noise + (2e-16 * self._beyond if self._beyond > self._mass else 0)) / self._mass
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
         inside = self._law.sf(np.clip(x, self._low, self._high))
         return np.clip((inside - self._beyond) / self._mass, 0.0, 1.0)
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
         return np.where((x >= self._low) & (x < self._high), self._law.pdf(x) / self._mass, 0.0)
 

@@ -19,26 +19,33 @@ class Integral:
     Past the point where the density underflows or breaks down, it goes on as a power of x.
     """
 
-    def __init__(self, pdf: Function, start: float, upper: float, length: float, kinks: Floats) -> None:
+    def __init__(
+        self, pdf: Function, span: tuple[float, float], length: float, kinks: Floats, index: float | None
+    ) -> None:
         def density(x: Floats) -> Floats:
             return np.nan_to_num(pdf(x), nan=0.0, posinf=0.0)
 
-        x, values = _scout(density, start, upper, length)
+        start, upper = span
+        # A tail that is known to be regular has become a pure power long before it underflows.
+        x, values = _scout(density, start, min(upper, 1e30 * (start + length) if index else LARGEST), length)
         self._end, self._index, self._beyond = float(x[-1]), 1.0, 0.0
         if self._end < upper and values[-2] > values[-1] > 0:
             before = max(int(np.searchsorted(x, x[-1] / 1e3)), 1) if x[-1] > 1e20 * length else -2
             self._index = math.log(values[before] / values[-1]) / math.log(x[-1] / x[before]) - 1
+            self._index = index if index and abs(self._index - index) < 1e-6 else self._index
             self._beyond = float(values[-1]) * self._end / max(self._index, 1e-9)
         hull = np.maximum.accumulate(np.maximum(values, SMALLEST)[::-1])[::-1]
-        hull[0], hull[-1] = hull[1], hull[-2] if self._end == upper else hull[-1]
+        hull[0] = hull[1]
+        if self._end == upper:  # the density may be 0 or infinite there
+            hull[-1] = max(min(hull[-2], float(density(x[-1:] - (upper - x[-2]) / 16)[0])), SMALLEST)
         edges = with_edges(start + spread_edges(x - start, hull, length), kinks)
         edges[-1] = self._end
         floor = np.maximum(1e-3 * hull, SMALLEST)
         target = Target(
-            density, length, 1e-14, 1e-12, lambda t: floor[np.searchsorted(x[:-1], t)], budget=4000
+            density, length, 1e-14, 1e-12, lambda _, t: floor[np.searchsorted(x[:-1], t)], budget=4000
         )
         table = approximate(target, edges, self._end)
-        self.kinks, self.error = table.kinks, table.error
+        self.kinks = table.kinks[table(table.kinks * (1 - 1e-9)) > 1e-280]
         self._table = table.integrated(self._beyond)
         self._start = start
         self.total = float(self._table(start))
@@ -56,9 +63,8 @@ def density_length(pdf: Function, lower: float, upper: float, unit: float) -> fl
     return float(offsets[np.nan_to_num(offsets * pdf(lower + offsets), nan=0.0, posinf=0.0).argmax()])
 
 
-def _scout(density: Function, start: float, upper: float, length: float) -> tuple[Floats, Floats]:
+def _scout(density: Function, start: float, end: float, length: float) -> tuple[Floats, Floats]:
     """Points from `start` to the last at which the density is alive, and its values there."""
-    end = min(upper, LARGEST)
     x = np.append(start, start + np.exp2(np.arange(math.log2(length) - 4, 1013, 0.5)))
     x = np.append(x[x < end], end) if len(x[x < end]) > 2 else np.linspace(start, end, 4)
     values = density(x[:60])
@@ -71,7 +77,7 @@ def _scout(density: Function, start: float, upper: float, length: float) -> tupl
     if broken.size and x[peak + broken[0]] > start + 1e3 * length:
         alive[peak + broken[0] + 1 :] = False
     last = max(int(np.flatnonzero(alive).max(initial=0)), 1)
-    if last >= len(values) - 2 and x[len(values) - 1] == upper:
+    if last >= len(values) - 2 and x[len(values) - 1] == end:
         return x, values
     finer = np.linspace(x[last], x[min(last + 1, len(x) - 1)], 65)[1:]
     more = density(finer)

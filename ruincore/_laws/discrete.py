@@ -9,7 +9,7 @@ from .._kernels import table as kernel
 from .._types import Floats
 from . import integrals
 from .base import THIN, Law, Tail
-from .lazy import lazy
+from .lazy import lazy, quietly
 from .table import Table
 
 
@@ -19,6 +19,7 @@ class Discrete(Law):
     A law on all the integers is listed until it underflows, and keeps its own `tail`.
     """
 
+    @quietly
     def __init__(self, values: Floats, weights: Floats, tail: Tail = THIN) -> None:
         above = sums_from_right(weights)
         self._heights = above / above[0]  # sf just below each atom, and then 0

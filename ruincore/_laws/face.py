@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .lazy import quietly
 from .._types import Floats, LawLike
 from . import from_scipy
 from .base import Law
@@ -69,6 +70,7 @@ class PublicLaw:
         """E X, which may be infinite."""
         return self._law.mean
 
+    @quietly
     def var(self) -> float:
         """The variance, which may be infinite."""
         if not self._law.has_moment(2):
@@ -89,6 +91,7 @@ class PublicLaw:
         return self._law.sample(np.random.default_rng(random_state), math.prod(shape)).reshape(shape)[()]
 
 
+@quietly
 def _shaped_like(points: Floats, function: Any) -> Floats:
     values: Floats = function(points.ravel()).reshape(points.shape)[()]
     return values
@@ -106,6 +109,7 @@ def is_law(candidate: object) -> bool:
     return callable(getattr(candidate, "sf", None)) or callable(getattr(candidate, "ccdf", None))
 
 
+@quietly
 def as_law(candidate: LawLike, name: str) -> Law:
     """The internal form of the user's argument `name`."""
     if isinstance(candidate, Law):

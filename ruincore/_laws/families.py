@@ -20,7 +20,7 @@ Sampler = Callable[[np.random.Generator, int], Floats]
 
 
 class Family(NamedTuple):
-    """A law with loc 0 and scale 1. Without `mean`, `isf` or `sample`, they come from the table."""
+    """A law with loc 0 and scale 1. What is None is derived from sf; `size` is a typical value."""
 
     sf: Function
     pdf: Function
@@ -30,6 +30,7 @@ class Family(NamedTuple):
     sample: Sampler | None = None
     support: tuple[float, float] = (0.0, math.inf)
     kinks: tuple[float, ...] | Floats = ()
+    size: float | None = None
 
 
 def regular(index: float) -> Tail:
@@ -59,6 +60,7 @@ def _lomax(c: float, unit: float = 1.0) -> Family:
         unit / (c - 1) if c > 1 else math.inf,
         lambda q: unit * np.expm1(-np.log(q) / c),
         lambda rng, size: unit * rng.pareto(c, size),
+        size=unit / max(c - 0.5, 0.5),
     )
 
 
@@ -71,6 +73,7 @@ def _pareto(b: float) -> Family:
         mean,
         lambda q: q ** (-1 / b),
         support=(1.0, math.inf),
+        size=1 + 1 / max(b, 1),
     )
 
 
@@ -95,17 +98,28 @@ def _lognorm(s: float) -> Family:
         math.exp(s * s / 2),
         lambda q: np.exp(-s * special.ndtri(q)),
         lambda rng, size: rng.lognormal(0, s, size),
+        size=math.exp(min(s * s / 4, 2 * s)),
     )
+
+
+def _upper_gamma(a: float, x: Floats) -> Floats:
+    """The regularised upper incomplete gamma function. Below x = 1.1 SciPy's is slow for a small a."""
+    if not 0.1 <= a < 1.3 or not np.ndim(x):
+        return np.asarray(special.gammaincc(a, x))
+    near, values = x < 1.1, np.empty(x.shape)
+    values[near], values[~near] = 1 - special.gammainc(a, x[near]), special.gammaincc(a, x[~near])
+    return values
 
 
 def _gamma(a: float, unit: float = 1.0) -> Family:
     return Family(
-        lambda x: special.gammaincc(a, x / unit),
+        lambda x: _upper_gamma(a, x / unit),
         lambda x: gamma_density(x / unit, a) / unit,
         exponential(1 / unit, a - 1),
         a * unit,
         lambda q: unit * special.gammainccinv(a, q),
         lambda rng, size: rng.gamma(a, unit, size),
+        size=unit * max(a, 0.5),
     )
 
 
@@ -134,6 +148,7 @@ def _gengamma(a: float, c: float, unit: float = 1.0) -> Family:
         mean if a < 20 or mean == math.inf else None,  # poch loses digits
         lambda q: unit * inverse(a, q) ** (1 / c),
         lambda rng, size: unit * rng.standard_gamma(a, size) ** (1 / c),
+        size=unit * max(a, 0.5 / c) ** (1 / c) if a >= 0.5 and abs(c) >= 0.3 else None,
     )
 
 
@@ -151,6 +166,7 @@ def _burr12(c: float, d: float) -> Family:
         regular(c * d),
         math.inf if c * d <= 1 else d * float(special.beta(d - 1 / c, 1 + 1 / c)) if d < 20 else None,
         lambda q: np.exp(-np.log(q) / (c * d)) * (-np.expm1(np.log(q) / d)) ** (1 / c),
+        size=d ** (-1 / c) if min(c, d) > 0.3 else None,
     )
 
 
@@ -181,6 +197,27 @@ def _betaprime(a: float, b: float, unit: float = 1.0) -> Family:
     )
 
 
+def _noncentral_f(x: Floats, top: float, bottom: float, nc: float) -> Floats:
+    """The central density times Kummer's function."""
+    a, b = top / 2, bottom / 2
+    shift = nc / 2 * x / (b / a + x)
+    kummer: Floats = special.hyp1f1(-b, a, -shift) * np.exp(shift - nc / 2)
+    return _betaprime(a, b, b / a).pdf(x) * kummer
+
+
+def _noncentral_chi2(x: Floats, df: float, nc: float) -> Floats:
+    if nc == 0:
+        return _gamma(df / 2, 2.0).pdf(x)
+    order, root = df / 2 - 1, np.sqrt(x)
+    logarithm = order / 2 * np.log(x / nc) - (root - math.sqrt(nc)) ** 2 / 2
+    density: Floats = np.exp(logarithm + np.log(special.ive(order, root * math.sqrt(nc)) / 2))
+    return density
+
+
+# Densities that SciPy gives with noise in the tail.
+DENSITIES: dict[str, Callable[..., Floats]] = {"ncf": _noncentral_f, "ncx2": _noncentral_chi2}
+
+
 def _beta(a: float, b: float) -> Family:
     return Family(
         lambda x: special.betaincc(a, b, x),
@@ -199,14 +236,15 @@ def _invgauss(mu: float) -> Family | None:
     def sf(x: Floats) -> Floats:
         root = np.sqrt(2 * np.minimum(x, 1e100))
         below, above = (root / (2 * mu) - 1 / root), (root / (2 * mu) + 1 / root)
-        weight, first, second = np.exp(-below * below) / 2, special.erfcx(abs(below)), special.erfcx(above)
+        weight = np.exp(1 / mu - 0.5 / x - x * (0.5 / mu**2) if mu > 0.2 else -below * below) / 2
+        first, second = special.erfcx(abs(below)), special.erfcx(above)
         return np.where(below > 0, weight * (first - second), 1 - weight * (first + second))
 
     def pdf(x: Floats) -> Floats:
         logarithm = -((x / mu - 1) ** 2) / (2 * x) - 1.5 * np.log(x)
         return np.where(x > 0, np.exp(logarithm), 0.0) / math.sqrt(2 * math.pi)
 
-    return Family(sf, pdf, _TAILS["invgauss"](mu), mu, sample=lambda rng, size: rng.wald(mu, 1, size))
+    return Family(sf, pdf, _TAILS["invgauss"](mu), mu, None, lambda rng, n: rng.wald(mu, 1, n), size=mu)
 
 
 def _loglaplace(c: float) -> Family:
@@ -316,7 +354,6 @@ _TAILS: dict[str, Callable[..., Tail]] = {
     "recipinvgauss": lambda mu: exponential(0.5, -0.5),
     "rel_breitwigner": lambda rho: regular(3.0),
     "rice": lambda b: THIN,
-    "studentized_range": lambda k, df: regular(df),
     "truncnorm": lambda a, b: THIN,
     "truncweibull_min": lambda c, a, b: stretched(c),
 }

@@ -1,24 +1,25 @@
 """Adaptive approximation of a function by a `Table`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._kernels import table as kernel
-from .._types import Flags, Floats, Integers
+from .._types import Floats, Integers
 from .kinks import locate_kinks
-from .table import NO_POINTS, TERMS, Table
+from .table import NO_POINTS, Table
 
 SMALLEST = 1e-300  # a function has underflowed below this
 LARGEST = 1e305  # no table reaches further
 
 _NODES = 20
 _ROUNDS = 60
-_BATCH = 20_000  # pieces sampled in one call
+_BATCH = 400_000  # points sampled in one call
 _NOISY = 1e-6  # a relative error below this that division does not reduce is noise
+_LEFT, _RIGHT, _ERROR, _COUNT, _PLAN, _CUT = range(6)  # the columns of the kernel's pieces
+_SETTLED, _ROUGH = 0, 1
 
 
 def lobatto(count: int) -> tuple[Floats, Floats]:
@@ -34,21 +35,21 @@ def lobatto(count: int) -> tuple[Floats, Floats]:
 _POINTS, _MATRIX = lobatto(_NODES)
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """A vectorised function of x >= 0, and how closely to follow it.
 
     The relative tolerance is `tight` where the function is near 1 and `loose` where it is small. Values
-    below `floor` (a number, or a function of x) are held to an absolute tolerance, and `noise` and `blur`
-    are the absolute and relative errors of the function itself. `length` is the scale on which integrals matter. `offset` is
-    the size of what the function adds to x, which blurs its jumps. `budget` bounds the extra pieces.
+    below `floor` (a number, or a function of the ends of pieces) are held to an absolute tolerance. `noise` and `blur`
+    are the absolute and relative errors of the function itself. `length` is the scale on which integrals
+    matter. `offset` is the size of what the function adds to x, which blurs its jumps. `budget` bounds
+    the pieces that refinement may add. A `monotone` function is constant between equal values.
     """
 
     function: Callable[[Floats], Floats]
     length: float
     tight: float = 4e-15
     loose: float = 4e-12
-    floor: float | Callable[[Floats], Floats] = SMALLEST
+    floor: float | Callable[[Floats, Floats], Floats] = SMALLEST
     noise: float = 0.0
     blur: float = 0.0
     offset: float = 0.0
@@ -56,50 +57,86 @@ class Target:
     monotone: bool = False
 
 
-class _Pieces(NamedTuple):
-    lefts: Floats
-    series: Floats
-    terms: Integers
-    errors: Floats
-
-    def only(self, chosen: Flags) -> "_Pieces":
-        return _Pieces(self.lefts[chosen], self.series[chosen], self.terms[chosen], self.errors[chosen])
-
-
 def approximate(target: Target, edges: Floats, reach: float) -> Table:
     """Refine the pieces between `edges` until each meets the tolerance.
 
     The table lists only the kinks that were found on the way, with no jumps: see `with_kinks`.
     """
-    lefts, rights = edges[:-1], edges[1:]
-    done: list[_Pieces] = []
-    found = [NO_POINTS]
-    if target.monotone and len(lefts) > 500:
-        lefts, rights = _set_aside_steps(target, lefts, rights, done)
+    if target.monotone and len(edges) > 500:
+        return _around_steps(target, edges, reach)
+    return _refine(target, edges[:-1], edges[1:], reach)
+
+
+def _refine(target: Target, lefts: Floats, rights: Floats, reach: float) -> Table:
+    rounds: list[Floats] = []
+    kinks, parents, noise = NO_POINTS, None, 0.0
     budget = target.budget + 4 * len(lefts)
-    parents, before = np.empty(0, np.intp), NO_POINTS
-    for round_ in range(_ROUNDS):
-        pieces, plans = _fit(target, lefts, rights)
-        if round_ > 1:
-            plans[_stagnant(pieces.errors, plans, parents, before)] = 0
+    while True:
+        pieces, missed, rough = _fit(target, lefts, rights)
         budget -= len(lefts)
-        if budget < 0 or round_ == _ROUNDS - 1 or not plans.any():
-            done.append(pieces)
+        if missed and (budget < 0 or len(rounds) == _ROUNDS):
+            pieces[:, _PLAN], missed = _SETTLED, 0
+        elif rough and parents is not None:
+            noise = _settle_noise(pieces, parents, rounds[-1][:, _ERROR], noise)
+            if len(rounds) > 1:
+                kinks = np.union1d(kinks, _cut_at_kinks(target, pieces))
+        rounds.append(pieces)
+        if missed:
+            lefts, rights, parents = kernel.divide(pieces)
+        if not (missed and len(lefts)):
             break
-        done.append(pieces.only(plans == 0))
-        before, rough = pieces.errors, plans == 1
-        plans[rough] = 4
-        kinks = NO_POINTS
-        if round_ > 1 and rough.any():
-            errors = target.noise, target.blur, target.offset
-            kinks = locate_kinks(target.function, lefts[rough], rights[rough], *errors)
-            plans[np.flatnonzero(rough)[~np.isnan(kinks)]] = 1
-            kinks = kinks[~np.isnan(kinks)]
-            found.append(kinks)
-        lefts, rights, parents = kernel.divide(lefts, rights, plans)
-        if kinks.size:
-            lefts, rights, parents = _cut(lefts, rights, parents, kinks)
-    return _pack(done, float(edges[-1]), reach, np.unique(np.concatenate(found)) if found[1:] else NO_POINTS)
+    pieces = np.concatenate(rounds) if len(rounds) > 1 else pieces
+    edges, starts, coefficients, error = kernel.pack(pieces, pieces[:, _LEFT].argsort())
+    jumps = np.zeros(len(kinks)) if len(kinks) else kinks
+    return Table(edges, starts, coefficients, reach, error, kinks, jumps)
+
+
+def _fit(target: Target, lefts: Floats, rights: Floats) -> tuple[Floats, int, int]:
+    values = kernel.nodes(lefts, rights, _POINTS, target.offset)
+    for first in range(0, len(values), _BATCH):
+        values[first : first + _BATCH] = target.function(values[first : first + _BATCH])
+    floor = target.floor
+    floors = np.maximum(floor(lefts, rights), SMALLEST) if callable(floor) else np.array([floor])
+    settings = target.tight, target.loose, target.noise, target.length, target.offset
+    return kernel.fit(values, _MATRIX, lefts, rights, floors, settings)
+
+
+def _settle_noise(pieces: Floats, parents: Integers, before: Floats, noise: float) -> float:
+    """Give up on the pieces whose error is within the relative `noise` of the function, and return that.
+
+    Noise shows as a small error that stays as it was in most parts of a divided piece.
+    """
+    errors = pieces[:, _ERROR]
+    stuck = (pieces[:, _PLAN] != _SETTLED) & (errors > 0.2 * before[parents]) & (errors < _NOISY)
+    counts = np.bincount(parents, stuck)[parents]
+    stuck &= (counts > 2) & (counts > 0.6 * np.bincount(parents)[parents])
+    noise = max(noise, float(errors[stuck].max(initial=0)))
+    pieces[stuck | ((pieces[:, _PLAN] == _ROUGH) & (errors <= noise)), _PLAN] = _SETTLED
+    return noise
+
+
+def _cut_at_kinks(target: Target, pieces: Floats) -> Floats:
+    """Search the rough pieces, and mark those that have a kink to be cut there."""
+    rough = np.flatnonzero(pieces[:, _PLAN] == _ROUGH)
+    errors = target.noise, target.blur, target.offset
+    kinks = locate_kinks(target.function, pieces[rough, _LEFT], pieces[rough, _RIGHT], *errors)
+    pieces[rough, _CUT] = kinks
+    return kinks[kinks > 0]
+
+
+def _around_steps(target: Target, edges: Floats, reach: float) -> Table:
+    """The table of a monotone function that may be constant on most pieces. Those cost two values each."""
+    lefts, rights = edges[:-1], edges[1:]
+    nudge = np.minimum(4e-16 * (rights + target.offset), (rights - lefts) / 2)
+    heights = target.function(lefts + nudge)
+    flat = heights == target.function(rights - nudge)
+    flat[-1] = False
+    rest = _refine(target, lefts[~flat], rights[~flat], reach)
+    places = np.searchsorted(rest.edges, lefts[flat])
+    starts = np.cumsum(np.append(0, np.insert(np.diff(rest.starts), places, 1)))
+    coefficients = np.insert(rest.coefficients, rest.starts[places], heights[flat])
+    merged = np.insert(rest.edges, places, lefts[flat])
+    return Table(merged, starts, coefficients, reach, rest.error, rest.kinks, rest.jumps)
 
 
 def with_kinks(table: Table, known: Floats, jumps: Floats | None = None) -> Table:
@@ -121,77 +158,11 @@ def with_kinks(table: Table, known: Floats, jumps: Floats | None = None) -> Tabl
     return Table(table.edges, table.starts, table.coefficients, table.reach, table.error, kinks, steps)
 
 
-def spread_edges(x: Floats, sizes: Floats, length: float) -> Floats:
-    """Edges from x[0] to x[-1] that suit a function with the positive `sizes` at the scouting points `x`.
-
-    A piece can take a fall by a factor of about e^4, or a ratio of about 2 between its ends.
-    """
-    logs, spans = np.log(sizes), np.log(x + 0.3 * length)
-    work = np.zeros(len(x))
-    falls = np.abs(logs[1:] - logs[:-1]) / 3.8 + (spans[1:] - spans[:-1]) / 0.72
-    np.cumsum(falls * np.where(logs[1:] > -14, 1.35, 1.0), out=work[1:])
-    count = int(work[-1]) + 1
-    edges: Floats = np.interp(np.arange(count + 1) * (work[-1] / count), work, x)
-    edges[0], edges[-1] = x[0], x[-1]
-    return edges
+def spread_edges(x: Floats, sizes: Floats, length: float, ease: float = 1.0) -> Floats:
+    """First edges for a function with the given `sizes` at the points `x`; wider if `ease` is above 1."""
+    return kernel.spread(x, np.ascontiguousarray(sizes), length, ease)
 
 
 def with_edges(edges: Floats, points: Floats) -> Floats:
     """`edges` and those of `points` that lie between the first and the last."""
     return np.union1d(edges, points[(points > edges[0]) & (points < edges[-1])]) if points.size else edges
-
-
-def _fit(target: Target, lefts: Floats, rights: Floats) -> tuple[_Pieces, Integers]:
-    values = kernel.nodes(lefts, rights, _POINTS, target.offset)
-    for first in range(0, len(lefts), _BATCH):
-        batch = values[first : first + _BATCH]
-        batch[:] = target.function(batch.ravel()).reshape(batch.shape)
-    floor = target.floor
-    floors = np.maximum(floor(rights), SMALLEST) if callable(floor) else np.full(len(lefts), floor)
-    settings = target.tight, target.loose, target.noise, target.length, target.offset
-    series, terms, errors, plans = kernel.fit(values, _MATRIX, lefts, rights, floors, *settings)
-    return _Pieces(lefts, series, terms, errors), plans
-
-
-def _set_aside_steps(
-    target: Target, lefts: Floats, rights: Floats, done: list[_Pieces]
-) -> tuple[Floats, Floats]:
-    """Settle, from two values each, the pieces on which a monotone function is constant."""
-    nudge = np.minimum(4e-16 * (rights + target.offset), (rights - lefts) / 2)
-    heights = target.function(lefts + nudge)
-    flat = heights == target.function(rights - nudge)
-    count = int(flat.sum())
-    done.append(_Pieces(lefts[flat], heights[flat, None], np.ones(count, np.intp), np.zeros(count)))
-    return lefts[~flat], rights[~flat]
-
-
-def _stagnant(errors: Floats, plans: Integers, parents: Integers, before: Floats) -> Flags:
-    """The pieces whose small error stayed as it was in most parts of their parent."""
-    stuck = (plans != 0) & (errors > 0.3 * before[parents]) & (errors < _NOISY)
-    counts = np.bincount(parents, stuck)[parents]
-    stagnant: Flags = stuck & (counts > 2) & (counts > 0.6 * np.bincount(parents)[parents])
-    return stagnant
-
-
-def _cut(lefts: Floats, rights: Floats, parents: Integers, kinks: Floats) -> tuple[Floats, Floats, Integers]:
-    """Divide the sorted pieces at `kinks`, of which each holds at most one."""
-    holders = np.searchsorted(lefts, kinks) - 1
-    lefts, rights = np.insert(lefts, holders + 1, kinks), np.insert(rights, holders, kinks)
-    return lefts, rights, np.insert(parents, holders, parents[holders])
-
-
-def _pack(done: list[_Pieces], end: float, reach: float, kinks: Floats) -> Table:
-    lefts, terms = np.concatenate([p.lefts for p in done]), np.concatenate([p.terms for p in done])
-    coefficients = np.concatenate([p.series[_COLUMNS[: p.series.shape[1]] < p.terms[:, None]] for p in done])
-    starts = np.zeros(len(lefts) + 1, np.intp)
-    np.cumsum(terms, out=starts[1:])
-    if len(done) > 1:
-        order = lefts.argsort(kind="stable")
-        lefts, terms, sources = lefts[order], terms[order], starts[order]
-        np.cumsum(terms, out=starts[1:])
-        coefficients = coefficients[(sources - starts[:-1]).repeat(terms) + np.arange(len(coefficients))]
-    error = max(float(p.errors.max(initial=4e-16)) for p in done)
-    return Table(np.append(lefts, end), starts, coefficients, reach, error, kinks, np.zeros(len(kinks)))
-
-
-_COLUMNS = np.arange(TERMS)

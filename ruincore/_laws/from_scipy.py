@@ -13,7 +13,7 @@ from .base import THIN, UNKNOWN, Law, Tail
 from .combined import condition, mix
 from .discrete import from_atoms, sums_from_right
 from .foreign import Foreign
-from .lazy import lazy
+from .lazy import lazy, quietly
 from .phase import ErlangSum
 from .protocol import check_support
 
@@ -34,18 +34,20 @@ class Formula(Law):
 
     @lazy
     def scale(self) -> float:
-        return tabulate.typical_size(self, self._unit)
+        size = self._family.size
+        if size is None or self._loc < 0:
+            return tabulate.typical_size(self, self._unit)
+        return self._loc + self._unit * size
 
     def _standard(self, x: Floats) -> Floats:
         lower, upper = self._family.support
-        z = np.maximum((x - self._loc if self._loc else x) / self._unit, lower)
-        return np.asarray(
-            z if upper == math.inf else np.where(x < self.support[1], np.minimum(z, upper), upper)
-        )
+        z = x - self._loc if self._loc else x
+        z = np.maximum(z if self._unit == 1 else z / self._unit, lower)
+        return z if upper == math.inf else np.where(x < self.support[1], np.minimum(z, upper), upper)
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            return self._family.sf(self._standard(x))
+        return self._family.sf(self._standard(x))
 
     def pdf(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -103,7 +105,7 @@ def _shape_names(family: Any) -> list[str]:
 
 
 def _parameter(value: Any, label: str, name: str) -> float:
-    if isinstance(value, float) and value == value:
+    if isinstance(value, float) and not math.isnan(value):
         return float(value)
     return _checks.real(value, f"the parameter {label} of {name}", infinite=True)
 
@@ -112,6 +114,9 @@ def _from_family(family: Any, shapes: list[float], loc: float, scale: float, nam
     if not (0 < scale < math.inf and math.isfinite(loc)):
         raise ValueError(f"{name} needs a finite loc and a positive, finite scale, got {loc} and {scale}")
     kind = type(family).__name__.removesuffix("_gen") if type(family).__module__.startswith("scipy.") else ""
+    if kind == "pearson3" and shapes[0] > 0:  # a shifted gamma law, to which SciPy gives no lower end
+        kind, loc, scale = "gamma", loc - 2 * scale / shapes[0], scale * shapes[0] / 2
+        shapes = [4 / shapes[0] ** 2]
     erlang = families.erlang_form(kind, shapes) if loc == 0 else None
     if erlang is not None and erlang[0] <= _limits.PHASES:
         return ErlangSum([1.0], [erlang[0]], [erlang[1] / scale])
@@ -143,10 +148,12 @@ def _from_family(family: Any, shapes: list[float], loc: float, scale: float, nam
 def _continuous(
     family: Any, kind: str, values: tuple[float, ...], ends: tuple[float, float], name: str
 ) -> Law:
+    if kind in ("ksone", "kstwo", "studentized_range"):
+        raise ValueError(f"{name} cannot be {kind}: SciPy evaluates that law too slowly and too roughly")
     law = Foreign(
         name,
         lambda x: family.sf(x, *values),
-        lambda x: family.pdf(x, *values),
+        lambda x: _density(family, kind, values, x),
         None,
         ends,
         families.tail_of(kind, list(values[:-2])).scaled(values[-1]) if ends[1] == math.inf else THIN,
@@ -155,7 +162,16 @@ def _continuous(
     inherited = all(getattr(type(family), f, None) is getattr(general, f, None) for f in ("_cdf", "_sf"))
     if inherited or kind == "geninvgauss":  # each value of sf would be a quadrature of its own
         law.use_density(values[-1])
-    return law.settle(trust_density=getattr(type(family), "_pdf", 0) is not getattr(general, "_pdf", 1))
+    return law.settle(
+        continuous=True, trust_density=getattr(type(family), "_pdf", 0) is not getattr(general, "_pdf", 1)
+    )
+
+
+def _density(family: Any, kind: str, values: tuple[float, ...], x: Floats) -> Any:
+    *shapes, loc, scale = values
+    if kind in families.DENSITIES:
+        return families.DENSITIES[kind]((x - loc) / scale, *shapes) / scale
+    return family.pdf(x, *values)
 
 
 def _histogram(family: Any) -> families.Family | None:
@@ -214,7 +230,8 @@ def from_variable(variable: Any, name: str) -> Law:
     if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
         return _listed(variable.pmf, lower, upper, THIN, name)
     law = Foreign(name, variable.ccdf, getattr(variable, "pdf", None), None, (lower, upper), UNKNOWN)
-    return law.settle(trust_density=True)
+    law.use_density(1.0)  # its ccdf may be a quadrature at each point
+    return law.settle(continuous=True, trust_density=True)
 
 
 def _recognise(variable: Any, loc: float, scale: float, name: str) -> Law | None:
@@ -224,6 +241,12 @@ def _recognise(variable: Any, loc: float, scale: float, name: str) -> Law | None
         return mix([from_variable(part, name) for part in variable.components], variable.weights.tolist())
     if kind == "ShiftedScaledDistribution" and inner is not None and variable.scale > 0:
         return _recognise(inner, loc + scale * float(variable.loc), scale * float(variable.scale), name)
+    if kind == "TruncatedDistribution" and inner is not None and type(inner).__name__ == "Normal":
+        mu, sigma = float(inner.mu), float(inner.sigma)
+        shapes = [(float(end) - mu) / sigma for end in variable.support()]
+        return _from_family(
+            sys.modules["scipy.stats"].truncnorm, shapes, loc + scale * mu, scale * sigma, name
+        )
     if kind == "TruncatedDistribution" and inner is not None and loc + scale * inner.support()[0] >= 0:
         whole = _recognise(inner, loc, scale, name)
         low, high = (loc + scale * float(end) for end in variable.support())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
+from .lazy import quietly
 from .._types import Floats
 from .fit import LARGEST, with_edges
 from .table import Table
@@ -43,29 +44,35 @@ def far_enough(law: "Law", start: float, order: float) -> float:
 
 def beyond(law: "Law", table: Table, order: int) -> float:
     """sf integrated `order` times from the right, at the end of its table, where it falls like a power."""
-    index = _power_of(law)
-    if index <= order or index == math.inf:
+    point, height, index = _last_power(law, table)
+    if not order < index < math.inf:
         return 0.0
     end = float(table.edges[-1])
-    x, values = law.outline
-    place = max(int(np.searchsorted(x, end)) - 1, 0)
-    logarithm = math.log(values[place]) - index * math.log(end / x[place]) + order * math.log(end)
-    return math.exp(min(logarithm, 709)) / math.prod(index - k for k in range(1, order + 1))
+    logarithm = math.log(height) - index * math.log(end / point) + order * math.log(end)
+    return math.exp(min(logarithm - sum(math.log(index - k) for k in range(1, order + 1)), 709))
 
 
-def continue_beyond(law: "Law", integrated: Table, x: Floats, values: Floats) -> Floats:
-    """`values` of the integrated tail, with those past the end of its table continued as a power."""
-    end = float(integrated.edges[-1])
-    if integrated.reach == math.inf or not (x >= end).any():
+@quietly
+def continue_beyond(law: "Law", tables: list[Table], x: Floats) -> Floats:
+    """The integrated tail from the tables of sf and of its integral, and as a power past their end."""
+    values, end = np.maximum(tables[1](x), 0) - np.minimum(x, 0), float(tables[1].edges[-1])
+    if tables[1].reach == math.inf or not (x >= end).any():
         return values
-    last = integrated(np.nextafter(end, 0))
-    return np.where(x >= end, last * (end / np.maximum(x, end)) ** (_power_of(law) - 1), values)
+    power = _last_power(law, tables[0])[2] - 1
+    return np.where(x >= end, beyond(law, tables[0], 1) * (end / np.maximum(x, end)) ** power, values)
 
 
-def _power_of(law: "Law") -> float:
-    if law.tail.kind in ("exponential", "thin") or law.support[1] < math.inf:
-        return math.inf
-    return law.tail.index or apparent_index(law)
+def _last_power(law: "Law", table: Table) -> tuple[float, float, float]:
+    """The last point of a table at which sf has digits, sf there, and the power at which it falls."""
+    alive = np.flatnonzero(table.coefficients[table.starts[:-1]] > max(1e-290, 1e3 * law.noise))
+    if law.support[1] < math.inf or not alive.size or not alive[-1]:
+        return 1.0, 0.0, math.inf
+    point = float(table.edges[alive[-1]])
+    ratio = 2.0**40 if point > 1e40 * law.scale else 1.25
+    before, height = law.sf(np.array([point / ratio, point])).tolist()
+    index = math.log(before / height) / math.log(ratio)
+    stated = law.tail.index or 0.0
+    return point, height, stated if abs(index - stated) < 1e-6 * index else index
 
 
 def converges(law: "Law", s: float, order: int) -> bool:
@@ -80,6 +87,7 @@ def converges(law: "Law", s: float, order: int) -> bool:
     return tail.kind in ("thin", "unknown")
 
 
+@quietly
 def transform(law: "Law", s: float, order: int) -> float:
     """The integral of x**order exp(s x) sf(x), where `converges`."""
     if s == 0:

@@ -20,14 +20,14 @@ def locate_kinks(
     blur: float,
     offset: float,
 ) -> Floats:
-    """One kink strictly inside each interval, or NaN where there is none.
+    """One kink strictly inside each interval, or 0 where there is none.
 
     High differences on an even grid peak at a kink, so the grid closes in on the peak until that sinks
     into the rounding or the grid runs out of digits. If the last peak stood alone it was a kink.
     """
     margins = 4 * _EPSILON * (rights + offset)
     low, high = lefts + margins, rights - margins
-    kinks = np.full(len(lefts), np.nan)
+    kinks = np.zeros(len(lefts))
     active = np.flatnonzero(high > low)
     for _ in range(24):
         if not active.size:
@@ -38,13 +38,13 @@ def locate_kinks(
         bends, steps = np.abs(np.diff(values, _ORDER)), np.abs(np.diff(values))
         place = bends.argmax(axis=1)
         peak = bends[rows, place]
-        usual = np.median(steps, axis=1) * _CELLS * ((high[active] + offset) / width)
+        usual = np.sort(steps)[:, _CELLS // 2] * _CELLS * ((high[active] + offset) / width)
         size = np.abs(values).max(axis=1) + 1e-300
         clear = peak > 100 * (noise + blur * size + _EPSILON * (size * (1 + np.abs(np.log(size))) + usual))
-        alone = np.median(bends, axis=1) < 0.02 * peak
+        alone = np.sort(bends)[:, _CELLS // 2] < 0.02 * peak
         finest = width < 8 * _EPSILON * high[active]
         best = np.where(finest, x[rows, steps.argmax(axis=1) + 1], x[rows, place + _ORDER // 2])
-        kinks[active[clear]] = np.where(alone | finest, best, np.nan)[clear]
+        kinks[active[clear]] = np.where(alone | finest, best, 0.0)[clear]
         low[active], high[active] = x[rows, place], x[rows, place + _ORDER]
         active = active[clear & ~finest & (high[active] > low[active])]
-    return np.where((kinks > lefts + 4 * margins) & (kinks < rights - 4 * margins), kinks, np.nan)
+    return np.where((kinks > lefts + 4 * margins) & (kinks < rights - 4 * margins), kinks, 0.0)

@@ -1,6 +1,8 @@
-"""Attributes that are computed on first use."""
+"""Two decorators: for attributes that are computed on first use, and for code that may underflow."""
 
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 if TYPE_CHECKING:
     from functools import cached_property as lazy
@@ -22,4 +24,7 @@ else:
             return instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))
 
 
-__all__ = ["lazy"]
+# Tails underflow and formulas overflow as a matter of course, whatever the caller's NumPy settings.
+quietly = np.errstate(all="ignore")
+
+__all__ = ["lazy", "quietly"]

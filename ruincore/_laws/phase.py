@@ -8,7 +8,7 @@ from scipy import special
 from .. import _limits
 from .._types import Floats
 from .base import Law, Tail
-from .lazy import lazy
+from .lazy import lazy, quietly
 
 _TAYLOR = 20  # terms of exp(P t), for a substochastic P and t <= 1
 
@@ -47,24 +47,23 @@ class ErlangSum(Law):
             alpha[ends[rate] - shape] += weight
         return alpha, T
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
         x = np.maximum(x, 0.0)
-        with np.errstate(over="ignore", under="ignore"):
-            total = sum(
-                weight * (np.exp(-rate * x) if shape == 1 else special.gammaincc(shape, rate * x))
-                for weight, shape, rate in self._terms
-            )
+        total = sum(
+            weight * (np.exp(-rate * x) if shape == 1 else special.gammaincc(shape, rate * x))
+            for weight, shape, rate in self._terms
+        )
         return np.minimum(np.maximum(total, 0.0), 1.0)
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
         return np.where(np.asarray(x) < 0, 0.0, np.maximum(self.density_terms(x).sum(axis=0), 0))
 
+    @quietly
     def density_terms(self, x: Floats) -> Floats:
         """The signed density of each term, along a new first axis."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.array(
-                [w * rate * gamma_density(np.maximum(x, 0) * rate, k) for w, k, rate in self._terms]
-            )
+        return np.array([w * rate * gamma_density(np.maximum(x, 0) * rate, k) for w, k, rate in self._terms])
 
     def sf_transform(self, s: float, order: int = 0) -> float:
         if s >= (self.tail.rate or 0):
@@ -130,10 +129,12 @@ class Phases(Law):
             depth[k] = 1 + depth[follows[k]].max()
         return Tail("exponential", rate=float(rates.min()), power=float(depth.max() - 1))
 
+    @quietly
     def sf(self, x: Floats) -> Floats:
         values = np.minimum(self._propagate(x, np.ones(len(self._T))), 1.0)
         return np.where(np.asarray(x) < 0, 1.0, values)
 
+    @quietly
     def pdf(self, x: Floats) -> Floats:
         return np.where(np.asarray(x) < 0, 0.0, self._propagate(x, self._exits))
 
@@ -180,6 +181,7 @@ class Phases(Law):
         return values.reshape(np.shape(x))
 
     @lazy
+    @quietly
     def _uniformised(self) -> tuple[float, Floats, list[Floats]]:
         """The greatest rate, the jump matrix at that rate, and exp(T 2**k / rate) until it underflows."""
         size, speed = len(self._T), float(-self._T.diagonal().min())
@@ -187,14 +189,13 @@ class Phases(Law):
         jump[:size, :size] += self._T / speed
         jump[:size, size] = self._exits / speed
         power, powers = np.eye(size + 1), list[Floats]()
-        with np.errstate(under="ignore"):
-            for k in range(_TAYLOR + min(size, 20), 0, -1):
-                power = np.eye(size + 1) + jump @ power / k
-            while power[:size, :size].any() and len(powers) < 1000:
-                power /= power.sum(axis=1, keepdims=True)  # keeps slow phases exact beside fast ones
-                powers.append(power[:size, :size].copy())
-                power = power @ power
-                power[power < 1e-307] = 0
+        for k in range(_TAYLOR + min(size, 20), 0, -1):
+            power = np.eye(size + 1) + jump @ power / k
+        while power[:size, :size].any() and len(powers) < 1000:
+            power /= power.sum(axis=1, keepdims=True)  # keeps slow phases exact beside fast ones
+            powers.append(power[:size, :size].copy())
+            power = power @ power
+            power[power < 1e-307] = 0
         return speed, jump[:size, :size], powers
 
 

@@ -24,7 +24,7 @@ def from_protocol(given: Any, name: str) -> Law:
         law.kinks = _checks.real_array(kinks, f"{name}.kinks").ravel()
     if (atoms := _member(given, "atoms")) is not None:
         law.atoms = _atoms(atoms, law, name)
-    settled = law.settle(trust_density=False)
+    settled = law.settle(continuous=False, trust_density=False)
     if _member(given, "support") is None and law.has_negative_mass():
         raise ValueError(f"{name} takes negative values: its sf is below 1 to the left of 0")
     if (mean := _member(given, "mean")) is not None:
@@ -87,7 +87,7 @@ def _state_mean(law: Law, stated: float, name: str) -> None:
     """Check a stated mean against the integral of sf, and use it where that integral is in doubt."""
     found = law.mean
     if law.noise or found == math.inf:
-        doubt = math.inf if found == math.inf else 100 * law.noise * float(law.outline[0][-1])
+        doubt = math.inf if found == math.inf else 100 * law.doubt
     else:
         doubt = integrals.beyond(law, law.table(integrals.far_enough(law, 0.0, 1)), 1)
     if found == math.inf and stated < math.inf and not law.noise and integrals.apparent_index(law) < 0.99:

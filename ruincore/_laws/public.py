@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _limits
+from .lazy import quietly
 from .._types import Floats, LawLike
 from .base import Law
 from .combined import condition, mix
@@ -25,6 +26,7 @@ class PhaseType(PublicLaw):
     alpha: Floats
     T: Floats
 
+    @quietly
     def __init__(self, alpha: ArrayLike, T: ArrayLike) -> None:
         matrix = _checks.square_matrix(T, "T", most=_limits.PHASES)
         start = _checks.real_array(alpha, "alpha")
@@ -110,6 +112,7 @@ class ErlangCombination(PublicLaw):
     shapes: Any
     rates: Floats
 
+    @quietly
     def __init__(self, weights: ArrayLike, shapes: ArrayLike, rates: ArrayLike) -> None:
         signed = _checks.real_array(weights, "weights")
         if signed.ndim != 1 or not signed.size:
@@ -149,6 +152,7 @@ class Empirical(PublicLaw):
     values: Floats
     weights: Floats | None
 
+    @quietly
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         if np.iterable(values) and hasattr(values, "__len__") and len(values) > _limits.ATOMS:
             raise ValueError(f"values has {len(values):,} entries; the limit is {_limits.ATOMS:,}")
@@ -173,6 +177,7 @@ class Mixture(PublicLaw):
     laws: tuple[LawLike, ...]
     weights: Floats
 
+    @quietly
     def __init__(self, laws: Iterable[LawLike], weights: ArrayLike) -> None:
         if is_law(laws) or isinstance(laws, str) or not np.iterable(laws):
             raise TypeError(f"laws must be a sequence of laws, not a {type(laws).__name__}")
@@ -197,6 +202,7 @@ class Spliced(PublicLaw):
     threshold: float
     tail_probability: float
 
+    @quietly
     def __init__(self, body: LawLike, tail: LawLike, threshold: float, tail_probability: float) -> None:
         level = _checks.positive(threshold, "threshold")
         share = _checks.non_negative(tail_probability, "tail_probability")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import table as kernel
+from .lazy import quietly
 from .._types import Floats, Integers
 
 TERMS = 16
@@ -58,6 +59,7 @@ class Table:
         """The derivative from the right, jumps aside. It has about three digits fewer than the values."""
         return self._evaluate(x, slope=True)
 
+    @quietly
     def integral(self) -> float:
         """The integral over all the pieces."""
         return math.fsum((np.diff(self.edges) * self.coefficients[self.starts[:-1]]).tolist())

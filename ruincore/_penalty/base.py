@@ -8,6 +8,7 @@ import numpy as np
 
 from .._laws import Law, Table
 from .._laws.fit import LARGEST, SMALLEST, Target, approximate, spread_edges, with_edges, with_kinks
+from .._laws.lazy import quietly
 from .._types import Floats
 
 
@@ -28,6 +29,7 @@ class Penalty:
         """omega at the given distances."""
         return self.omega(law, ruin_level, 2 * _farthest(distance, law))(distance)
 
+    @quietly
     def omega_tail(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         """The integral of omega from each distance to infinity."""
         table = self.omega(law, ruin_level, 1e13 * (_farthest(distance, law) - ruin_level))
@@ -76,7 +78,9 @@ def tabulate(target: Target, law: Law, breaks: Floats, end: float, reach: float,
         sizes[-1] = sizes[-2]
     edges = spread_edges(x, np.ones(len(x)) if law.discrete else sizes, length)
     breaks = np.unique(breaks)
-    return with_kinks(approximate(target, with_edges(edges, breaks), reach), breaks)
+    table = approximate(target, with_edges(edges, breaks), reach)
+    found = table.kinks[np.abs(table(table.kinks * (1 - 1e-9))) + np.abs(table(table.kinks)) > 1e-270]
+    return with_kinks(replace(table, kinks=found, jumps=np.zeros(len(found))), breaks)
 
 
 def steps(function: Callable[[Floats], Floats], breaks: Floats, length: float) -> Table:

@@ -5,7 +5,6 @@ in log z, and all the cells that miss the tolerance are divided together.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,11 @@ import numpy as np
 from .._laws import Law
 from .._laws.discrete import sums_from_right
 from .._laws.fit import LARGEST, lobatto
-from .._types import Floats, Integers
+from .._types import Flags, Floats, Integers
+from .seams import Seams, Weight
 
 TOLERANCE = 1e-12
+FAINT = 1e-280  # below this the integral has too few digits
 
 _POINTS, _MATRIX = lobatto(17)
 _READINGS = np.ascontiguousarray(_MATRIX[:, [0, 7, 8, 15, 16]])  # the mean, two middle terms, the last two
@@ -33,27 +34,21 @@ class Sums(NamedTuple):
 
 
 class Quadrature:
-    """`weight` is w. It is not smooth at the `overshoots`, nor where the claim is one of `claims`."""
+    """The integral for one w, law and ruin level."""
 
-    def __init__(
-        self,
-        weight: Callable[[Floats, Floats], Floats],
-        law: Law,
-        ruin_level: float,
-        overshoots: Floats,
-        claims: Floats,
-    ) -> None:
-        self._weight, self._law, self._level = weight, law, ruin_level
+    def __init__(self, weight: Weight, law: Law, ruin_level: float, seams: Seams) -> None:
+        self._weight, self._law, self._level, self._seams = weight, law, ruin_level, seams
         self._atoms_above = sums_from_right(law.atoms[1])
-        bends = law.breaks[0] if len(law.atoms[0]) < 50 else law.kinks
-        self._claims = np.unique(np.concatenate([bends, claims, law.support]))
+        self._claims = np.unique(np.concatenate([law.kinks, seams.claims, law.support]))
         self.end = self._last_claim()
         self._claims = self._claims[(self._claims > 0) & (self._claims < self.end)]
         far = np.exp2(np.arange(math.log2(law.scale) + 8, math.log2(self.end) + 4, 4).clip(max=1020))
         near = law.scale * np.exp2([-8.0, -5, -3, -1, 0, 1, 2, 3, 4, 5, 6])
-        self._grid = np.unique(np.concatenate([near, far, overshoots[overshoots > 0]]))
-        self._seam = float(overshoots.max(initial=0))
-        self._claim_seam = float(claims.max(initial=0))
+        self._grid = np.union1d(near, far)
+        self.least = FAINT  # errors are relative to no less than this
+        lower, upper = law.support
+        if upper < math.inf:  # the approach to the end of the support needs no relative accuracy
+            self.least += float(self(np.array([upper - (upper - lower) / 64])).size[0])
 
     def _last_claim(self) -> float:
         """Where the support ends, or the density underflows."""
@@ -82,9 +77,10 @@ class Quadrature:
             cells = np.hstack([self._rule(distances[owners[b]], lefts[b], rights[b]) for b in blocks])
             sizes = sums[1] + np.bincount(owners, cells[1], count)
             budget -= len(owners)
-            failed = (cells[2] > TOLERANCE * sizes[owners] + 1e-300) & (
-                rights - lefts > 16 * _EPSILON * rights
+            cells[2, rights - lefts < 16 * _EPSILON * (rights - self._level)] = (
+                0  # a jump, placed to rounding
             )
+            failed = cells[2] > TOLERANCE * (sizes[owners] + self.least)
             if budget < 0 or round_ == _ROUNDS - 1:
                 failed[:] = False
             for total, values in zip(sums, cells, strict=True):
@@ -107,14 +103,16 @@ class Quadrature:
         left_over = self._law.sf(d + z) > 1e-14 * self._law.sf(d)
         last = np.maximum(last, left_over.sum(axis=1))
         stop = np.append(z, math.inf)[last, None]
-        stop = np.minimum(np.maximum(stop, 16 * np.maximum(self._seam, self._claim_seam - d)), room)
-        edges = np.hstack([np.zeros_like(d), edges, self._claims - d, stop]).clip(0, stop)
+        lines = self._seams.intercepts + self._seams.slopes * (d + self._level) + self._level
+        seams = np.hstack([lines, self._seams.claims - d])
+        stop = np.minimum(np.maximum(stop, 16 * seams.max(axis=1, initial=0, keepdims=True)), room)
+        edges = np.hstack([np.zeros_like(d), edges, lines, self._claims - d, stop]).clip(0, stop)
         edges.sort(axis=1)
         owners, places = np.nonzero(edges[:, 1:] > edges[:, :-1])
         remainder = self._remainder(distances, scan, stop[:, 0] >= room[:, 0])
         return owners, edges[owners, places], edges[owners, places + 1], remainder
 
-    def _remainder(self, distances: Floats, scan: Floats, reached: Floats) -> Floats:
+    def _remainder(self, distances: Floats, scan: Floats, reached: Flags) -> Floats:
         """The integral past the last claim, where the integrand is taken to go on as a power."""
         remainder = np.zeros(len(distances))
         rows = np.flatnonzero(reached & (distances < self.end * 1e-12 + 4 * self._law.scale))
@@ -138,8 +136,8 @@ class Quadrature:
         x, y = np.broadcast_arrays(d + self._level, z - self._level)
         return finite_where(self._weight(x, y), density > 0, x, y)
 
-    def _rule(self, distances: Floats, lefts: Floats, rights: Floats) -> Floats:
-        """The value, size and error of each cell."""
+    def _sample(self, distances: Floats, lefts: Floats, rights: Floats) -> tuple[Floats, Floats]:
+        """The density times the stretch of the rule, and w, at the points of each cell."""
         d, low, high = distances[:, None], lefts[:, None], rights[:, None]
         span = np.log1p((high - low) / low)
         z = low * np.exp(span * _POINTS)
@@ -152,32 +150,42 @@ class Quadrature:
         claims = d + z
         claims[:, 0] *= 1 + 2 * _EPSILON
         claims[:, -1] *= 1 - 2 * _EPSILON
-        density = np.nan_to_num(self._law.pdf(claims) * stretch, posinf=0.0)
-        weights = self._weigh(d, z, density)
+        density = self._law.pdf(claims) * stretch
+        density[~(density < math.inf)] = 0
+        return density, self._weigh(d, z, density)
+
+    def _rule(self, distances: Floats, lefts: Floats, rights: Floats) -> Floats:
+        """The value, size and error of each cell."""
+        density, weights = self._sample(distances, lefts, rights)
         # Where the rule misses mass, as at an infinite density, that mass gets the middle value of w.
         own = density @ _READINGS
-        above = self._continuous_sf(distances + lefts)
-        missed = above[0] - self._continuous_sf(distances + rights)[0] - own[:, 0]
+        above = self._continuous_sf(distances, lefts)
+        missed = above[0] - self._continuous_sf(distances, rights)[0] - own[:, 0]
         suspect = np.abs(missed) > 1e-11 * above[1] + 4 * self._law.noise + 1e-300
         middle = np.where(suspect, weights[:, 8], 0.0)
         varying = weights - middle[:, None]
         readings = (varying * density) @ _READINGS
         spread = np.abs(varying).max(axis=1)
         rough, own_rough = np.abs(readings[:, 3:]).sum(axis=1), np.abs(own[:, 3:]).sum(axis=1)
-        # Roughness that is only the density's own noise does not shrink on division.
-        rough = np.where(own_rough < 1e-8 * own[:, 0], np.maximum(rough - 2 * own_rough * spread, 0), rough)
+        # Roughness that is only noise in the density, or in its argument, does not shrink on division.
+        rounding = np.minimum(30 * _EPSILON * (distances + rights) / (rights - lefts), 1e-2)
+        noisy = own_rough < np.maximum(1e-8, rounding) * own[:, 0]
+        rough = np.where(noisy, np.maximum(rough - 2 * own_rough * spread, 0), rough)
         decay = np.clip(30 * rough / (np.abs(readings[:, 1:3]).sum(axis=1) + 1e-300), 0.01, 1)
         value = readings[:, 0] + middle * (own[:, 0] + missed)
         size = np.where(suspect, np.abs(value), np.abs(weights * density) @ _READINGS[:, 0])
         return np.array([value, size, rough * decay + suspect * np.abs(missed) * spread])
 
-    def _continuous_sf(self, x: Floats) -> tuple[Floats, Floats]:
-        """sf without the atoms, and with them."""
+    def _continuous_sf(self, distances: Floats, overshoots: Floats) -> tuple[Floats, Floats]:
+        """sf without the atoms, and with them. A sum that rounds to beside a kink is moved onto it."""
+        x, marks = distances + overshoots, np.append(self._claims, self.end)
+        nearest = marks[np.searchsorted(marks[:-1], x * (1 - 2 * _EPSILON))]
+        x = np.where((np.abs(nearest - x) <= 2 * _EPSILON * x) & (overshoots > 0), nearest, x)
         values = self._law.sf(x)
         return values - self._atoms_above[np.searchsorted(self._law.atoms[0], x, side="right")], values
 
 
-def finite_where(values: Floats, used: Floats, x: Floats, y: Floats) -> Floats:
+def finite_where(values: Floats, used: Flags, x: Floats, y: Floats) -> Floats:
     """`values` of w, refused if one that is `used` is not finite; the others that are not become 0."""
     finite = np.isfinite(values)
     if finite.all():

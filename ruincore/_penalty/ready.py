@@ -9,10 +9,12 @@ from numpy.polynomial import legendre
 
 from .._laws import Law, Table
 from .._laws.fit import SMALLEST, Target
-from .._laws.table import NO_POINTS, TERMS
+from .._laws.table import TERMS
+from .._laws.lazy import quietly
 from .._types import Floats
 from .base import Penalty, continued, extent, steps, tabulate
-from .custom import Forcing, Seams
+from .forcing import Forcing
+from .seams import Seams
 
 _NODES, _WEIGHTS = legendre.leggauss(6)
 
@@ -51,9 +53,11 @@ class One(Ready):
     def _value(self, x: Floats, y: Floats) -> object:
         return np.ones(x.shape)
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         return law.table(upto)
 
+    @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         return law.sf(np.asarray(distance, dtype=np.float64))
 
@@ -72,6 +76,7 @@ class DeficitExceeds(Ready):
     def _value(self, x: Floats, y: Floats) -> object:
         return y > self.parameter
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         shift = self.parameter + ruin_level
         if shift <= 0:
@@ -84,6 +89,7 @@ class DeficitExceeds(Ready):
         target = Target(lambda d: law.sf(d + shift), law.scale, noise=law.noise, offset=shift, monotone=True)
         return tabulate(target, law, breaks, *extent(law, upto, shift), shift)
 
+    @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         return law.sf(np.asarray(distance) + max(self.parameter + ruin_level, 0))
 
@@ -99,6 +105,7 @@ class DeficitAtMost(Ready):
     def _value(self, x: Floats, y: Floats) -> object:
         return y <= self.parameter
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         width = self.parameter + ruin_level
         if width <= 0:
@@ -113,7 +120,7 @@ class DeficitAtMost(Ready):
             law.scale,
             tight=4e-13,
             loose=1e-11,
-            floor=lambda d: 1e-2 * min(width / law.scale, 1) * law.sf(d) * (d < 4 * law.scale),
+            floor=lambda _, d: 1e-2 * min(width / law.scale, 1) * law.sf(d) * (d < 4 * law.scale),
             noise=2 * law.noise,
             blur=1e-13,
             offset=width,
@@ -121,6 +128,7 @@ class DeficitAtMost(Ready):
         )
         return tabulate(target, law, breaks, *extent(law, upto))
 
+    @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         points = np.asarray(distance, dtype=np.float64)
         return mass_between(law, points.ravel(), max(self.parameter + ruin_level, 0)).reshape(points.shape)
@@ -176,10 +184,12 @@ class SurplusAtMost(Ready):
     def _value(self, x: Floats, y: Floats) -> object:
         return x <= self.parameter
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         end = self.parameter - ruin_level
         return law.table(upto) if end >= law.support[1] else _Cut(law, end, 0.0).table(upto)
 
+    @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         return _Cut(law, math.nextafter(self.parameter - ruin_level, math.inf), 0.0)(distance)
 
@@ -196,9 +206,11 @@ class ClaimAtMost(Ready):
     def _cut(self, law: Law) -> _Cut:
         return _Cut(law, self.parameter, float(law.sf(np.array([self.parameter]))[0]))
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         return law.table(upto) if self.parameter >= law.support[1] else self._cut(law).table(upto)
 
+    @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
         return self._cut(law)(distance)
 
@@ -213,6 +225,7 @@ class DeficitMoment(Ready):
         with np.errstate(over="ignore"):
             return y**self.parameter
 
+    @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         order = self.parameter
         if not law.has_moment(order):
@@ -220,7 +233,7 @@ class DeficitMoment(Ready):
         if order == 0:
             return law.table(upto)
         if not order.is_integer() or order > self._MOST_INTEGRALS:
-            return Forcing(self, law, ruin_level, Seams(NO_POINTS, NO_POINTS, NO_POINTS)).table(upto)
+            return Forcing(self, law, ruin_level, Seams()).table(upto)
         table = self._binomial(law, int(order), -ruin_level, upto)
         if not np.isfinite(table.coefficients).all():
             raise ValueError(f"{self!r} overflows; use a larger unit of money")
