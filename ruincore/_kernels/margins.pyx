@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport exp
 
 from .interest cimport annuity, flow
@@ -36,7 +37,7 @@ def margins(
     if brownian is not None:
         script.noise, script.dips = &brownian[0, 0], &brownian[1, 0]
     cdef double[:, ::1] sizes = np.empty((marks.shape[0], levels.shape[0]))
-    cdef Py_ssize_t i, k, first, mark
+    cdef Py_ssize_t i, k, first, mark, work = 0
     cdef double early, late, base = 0, growth = 0
     with nogil:
         for i in range(marks.shape[0]):
@@ -52,6 +53,11 @@ def margins(
                     sizes[i, k] = base + growth * levels[k] - late
                 else:
                     sizes[i, k] = forward(&script, first, mark, levels[k]) - late
+                    work += mark - first
+                    if work > 1 << 22:
+                        work = 0
+                        with gil:
+                            PyErr_CheckSignals()
     return np.asarray(sizes)
 
 

@@ -7,6 +7,7 @@ when Ctrl-C is answered.
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, M_LN2, fabs, log, sqrt
@@ -142,7 +143,7 @@ cdef class Walker:
         `trace` receives the first level's surplus just before and just after each event until ruin.
         """
         cdef Path path
-        cdef Py_ssize_t number, k, count = len(levels)
+        cdef Py_ssize_t number, k, count = len(levels), work = 0
         cdef bint traced = trace is not None
         outcome = self.prepare(levels, starts.shape[0] - 1)
         with nogil:
@@ -159,6 +160,11 @@ cdef class Walker:
                     self.land(&path, jumps[k])
                     if path.alive == count:
                         break
+                    work += count
+                    if work > 1 << 22:
+                        work = 0
+                        with gil:
+                            PyErr_CheckSignals()
                 self.close(&path, FINISHED)
         return outcome
 

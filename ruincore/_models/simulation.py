@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,24 +69,15 @@ class SimulationMethods(ModelCore):
         Estimate
             With `value`, `error` (one standard error), `bias` and `interval(level)`.
         """
-        law = as_law(horizon, "horizon") if is_law(horizon) else None
+        law = horizon if is_law(horizon) else None
         levels, horizons = _targets(u, horizon if law is None else math.inf)
-        request = Request(
-            self._process,
-            np.arange(levels.size),
-            levels.ravel(),
-            horizons.ravel(),
-            law,
-            as_penalty(penalty),
-            _checks.non_negative(discount, "discount"),
-            streams.check_paths(paths),
-            _premium_process(premium_process),
-        )
+        discount, paths = _checks.non_negative(discount, "discount"), streams.check_paths(paths)
         _checks.one_of(method, "method", ("auto", "crude"))
         check_workers(workers, executor)
+        ask = partial(_request, self, levels, horizons, law, penalty, discount, paths, premium_process)
         shown = horizons if np.isfinite(horizons).any() else None
         return planning.simulate(
-            request, levels, shown, streams.seed_of(rng), method, workers, executor, progress
+            ask, levels, shown, streams.seed_of(rng), method, workers, executor, progress
         )
 
     def sample_paths(
@@ -109,6 +101,30 @@ class SimulationMethods(ModelCore):
             streams.stream(streams.seed_of(rng), 0),
             _premium_process(premium_process),
         )
+
+
+def _request(
+    model: ModelCore,
+    levels: Floats,
+    horizons: Floats,
+    law: LawLike | None,
+    penalty: object,
+    discount: float,
+    paths: int,
+    premium_process: PremiumProcess | None,
+) -> Request:
+    """From the user's own objects, which unlike their internal forms can be sent to another process."""
+    return Request(
+        model._process,
+        np.arange(levels.size),
+        levels.ravel(),
+        horizons.ravel(),
+        None if law is None else as_law(law, "horizon"),
+        as_penalty(penalty),
+        discount,
+        paths,
+        _premium_process(premium_process),
+    )
 
 
 def _targets(u: ArrayLike, horizon: ArrayLike) -> tuple[Floats, Floats]:

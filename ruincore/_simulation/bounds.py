@@ -5,10 +5,8 @@ surplus has doubled is at most that inequality plus the expected number of claim
 sum over all doublings bounds ultimate ruin.
 """
 
-
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +19,7 @@ from .._types import Flags, Floats, Integers
 _BELOW, _ABOVE = 22, 80  # doublings below the scale of the claims, and above the highest level
 _MOST_DOUBLINGS = 400
 _WINDOW = 24  # steps below its level at which a stage looks for its cap and its 1 / theta
-_FINE = 4  # cells of the Riemann sums in one step of the grid
+_FINE = 8  # cells of the Riemann sums in one step of the grid
 _TRANSFORMS = slice(28, 100, 2)  # where on the grid the gains are transformed
 
 
@@ -48,10 +46,6 @@ class Bounds:
                 cost + (process.volatility * (process.volatility * self.theta / 2) - self._gains())[:, None]
             )
         self.cost: Floats = np.where(np.isnan(cost), np.inf, cost)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A worker needs only `ultimate`, so the large tables stay behind."""
-        return {"grid": self.grid, "stages": self.stages, "_ultimate": self._ultimate}
 
     def ultimate(self, levels: Floats) -> Floats:
         """A bound on the probability of ruin at any time, from any state."""

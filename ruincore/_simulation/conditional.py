@@ -3,23 +3,32 @@
 One claim of each path is marked at random. The score is the chance that it is both the largest
 claim and large enough for ruin, over the chance of its mark: Asmussen and Kroese's (2006) estimator,
 for any arrivals, interest and gains.
+
+That would miss rare ruin by many moderate claims. Where such ruin matters, the claims are capped,
+which makes them light-tailed and fit for tilting, and conditioning estimates only what the cap removes.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .._kernels.margins import margins
+from .._laws.retained import outside_layer
 from .._process import Process
 from .._types import Flags, Floats, Integers
 from .bounds import Bounds
 from .chain import Chain, event_rate
-from .request import Estimator, Request, batch_sizes, longest_horizon, run_horizons
+from .request import Estimator, Request, Team, batch_sizes, joint_method, longest_horizon, run_horizons
 from .scripts import Script, drawn_script
 from .streams import Moments
+from .tilting import tilting
+from .walking import crude
 
 _RARE = 0.01  # the expected number of ruinous claims below which conditioning pays
+_RESOLVED = 0.1  # paths resolve a kind of ruin if a path's share of the value is this much of its chance
+_UNSEEN = 1e-4  # of the value: ruin by smaller claims that may be left to a bound
 _MOST_EVENTS = 1e6
 _MARGIN = 1e-5  # of the value: what the end of an infinite horizon aims to leave out
 
@@ -28,14 +37,15 @@ class Conditional(Estimator):
     """All targets have one horizon. A discount acts as an exponential horizon.
 
     With credit interest, paths stop at `deadline`, by when nearly all are ruined or above `safe`.
+    With a `cap`, a path counts only if it would survive with its claims capped there.
     """
 
     method = "conditional"
 
-    def __init__(self, request: Request, chain: Chain, bounds: Bounds) -> None:
+    def __init__(self, request: Request, chain: Chain, bounds: Bounds, cap: float = math.inf) -> None:
         super().__init__(request)
         process = request.process
-        self.chain, self.bounds = chain, bounds
+        self.chain, self.bounds, self.cap = chain, bounds, cap
         self.distance = float(np.median(request.levels)) - process.ruin_level
         self.deadline, self.safe = _deadline(request, bounds)
         self.duration = min(_duration(request), self.deadline)
@@ -56,8 +66,8 @@ class Conditional(Estimator):
     def unseen(self, values: Floats) -> Floats:
         """Ruin with no claim above a cap that the paths all but resolve is bounded, not trusted to them."""
         request, grid = self.request, self.bounds.grid
-        larger = _claims_above(request.process, grid) * self.duration
-        first = np.searchsorted(-larger, -0.1 * request.paths * values)
+        larger = _claims_above(request.process, grid) * _exposure(request)
+        first = np.searchsorted(-larger, -_RESOLVED * request.paths * values)
         caps = np.minimum(np.append(grid, np.inf)[first], request.levels - request.process.ruin_level)
         longest = np.full(len(request), min(_latest(request), self.deadline))
         return np.minimum(self.bounds.capped(request.levels, longest, caps), 1 / request.paths)
@@ -70,24 +80,30 @@ class Conditional(Estimator):
         brownian = _bridges(request.process, gaps, rng)
         rival = self._rival(script, marks)[:, None]
 
-        def scores(terminal: float) -> Floats:
-            sizes = margins(
-                motion, request.levels, script.starts, marks, gaps, script.jumps, brownian, terminal
-            )
-            # A path without claims is scored as it is: its last row needs no jump if it is ruined.
-            chances = np.where(script.claims[marks, None], 0.0, sizes < 0)
-            for k in np.unique(script.laws[marks][script.claims[marks]]):
-                rows = script.laws[marks] == k
-                needed = np.fmin(np.maximum(sizes[rows], rival[rows]), 1e308)
-                tail = request.process.arrivals.laws[k].sf(np.maximum(needed, 0).ravel())
-                chances[rows] = np.where(needed < 0, 1.0, tail.reshape(needed.shape))
-            return chances * odds[:, None]
+        def least_sizes(jumps: Floats, terminal: float) -> Floats:
+            return margins(motion, request.levels, script.starts, marks, gaps, jumps, brownian, terminal)
 
+        def scores(terminal: float) -> Floats:
+            return odds * self._chances(script.laws[marks], least_sizes(script.jumps, terminal), rival)
+
+        odds = odds[:, None]
+        if math.isfinite(self.cap):
+            rival = np.maximum(rival, self.cap)
+            odds = odds * (least_sizes(np.maximum(script.jumps, -self.cap), -math.inf) >= self.cap)
         found, slack = scores(-math.inf), np.zeros(len(request))
         if cut.any():
             unsettled = np.maximum(scores(self.safe) - found, 0) + self.bounds.ultimate(np.array(self.safe))
             slack = (unsettled * cut[:, None]).mean(axis=0)
         return Moments.of(found, slack, int(np.count_nonzero(script.claims)))
+
+    def _chances(self, laws: Integers, sizes: Floats, rival: Floats) -> Floats:
+        """That the marked claim exceeds both. A path without claims is ruined, or not, as it stands."""
+        needed = np.fmin(np.maximum(sizes, rival), 1e308)
+        chances = (needed < 0).astype(np.float64)
+        for k in np.unique(laws[laws >= 0]):
+            rows = (laws == k)[:, None] & (needed >= 0)
+            chances[rows] = self.request.process.arrivals.laws[k].sf(needed[rows])
+        return chances
 
     def _marks(self, script: Script, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """One claim of each path, or else its last row, and the reciprocal of its chance.
@@ -120,32 +136,78 @@ class Conditional(Estimator):
         return np.where(earlier == largest, largest, largest * (1 - 1e-15) - 1e-300)
 
 
-def conditional(request: Request) -> tuple[list[Estimator], Request]:
-    """Estimators for the targets at which ruin is rare and needs a large claim, and the other targets."""
+class Split(Estimator):
+    """The ruin probability with capped claims, and what the cap removes."""
+
+    def __init__(self, excess: Conditional) -> None:
+        super().__init__(request := excess.request)
+        arrivals = request.process.arrivals
+        laws = tuple(outside_layer(law, excess.cap, math.inf) for law in arrivals.laws)
+        capped = replace(request, process=replace(request.process, arrivals=replace(arrivals, laws=laws)))
+        self.excess, self.capped = excess, Team(capped, tilting(capped))
+        self.method = joint_method([excess, self.capped])
+
+    def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        yield self.excess(rng, size).plus(self.capped(rng, size))
+
+
+def conditional(request: Request) -> list[Estimator]:
+    """Estimators for all targets: conditional for those at which ruin is rare, and else crude."""
     process = request.process
     if process.volatility and (process.debit or process.credit):
-        return [], request
+        return crude(request)
     chain, bounds = Chain(process), Bounds(process, float(request.levels.max()))
     estimators: list[Estimator] = []
-    for part in request.split_by(request.horizons):
-        distances = part.levels - process.ruin_level
-        duration = min(_duration(part), 1 / process.credit if process.credit else math.inf)
-        if math.isinf(duration):
+    for group in request.split_by(request.horizons):
+        duration = min(_duration(group), _deadline(group, bounds)[0])
+        if not 0 < event_rate(process) * duration <= _MOST_EVENTS:
             continue
-        larger = _claims_above(process, bounds.grid) * duration
-        cap = np.append(bounds.grid, np.inf)[np.searchsorted(-larger, -_RARE)]
-        small = bounds.capped(part.levels, np.full(len(part), duration), np.full(len(part), cap))
-        part = part.only((distances > cap) & (small < 10 * _RARE) & (part.horizons > 0))
-        if len(part):
-            estimator = Conditional(part, chain, bounds)
-            if event_rate(process) * estimator.duration <= _MOST_EVENTS:
-                estimators.append(estimator)
+        caps = _caps(group, bounds)
+        for cap in np.unique(caps[caps > 0]).tolist():
+            estimator = Conditional(group.only(caps == cap), chain, bounds, cap)
+            estimators.append(Split(estimator) if math.isfinite(cap) else estimator)
     taken = np.concatenate([request.places[:0], *(estimator.request.places for estimator in estimators)])
-    return estimators, request.only(~np.isin(request.places, taken))
+    return estimators + crude(request.only(~np.isin(request.places, taken)))
+
+
+def _caps(request: Request, bounds: Bounds) -> Floats:
+    """For each target: 0 if ruin is not rare, inf if it takes one large claim, and else a cap."""
+    process, levels = request.process, request.levels
+    duration = _exposure(request)
+    latest = np.full(len(request), min(_latest(request), _deadline(request, bounds)[0]))
+    larger, distances = _claims_above(process, bounds.grid) * duration, levels - process.ruin_level
+    sizes = np.append(bounds.grid, np.inf)
+
+    def size_of(frequency: Floats) -> Floats:
+        return sizes[np.searchsorted(-larger, -frequency)]
+
+    usual = size_of(np.full(len(request), _RARE))
+    rare = (distances > usual) & (bounds.capped(levels, latest, usual) < 10 * _RARE)
+    # What one claim adds to the value, judged from where the surplus is apt to stand.
+    reach = distances + max(process.premium * duration - min(process.arrivals.outflow * duration, 1e300), 0)
+    single = np.append(larger, 0.0)[np.searchsorted(bounds.grid, reach)]
+    resolved = np.minimum(size_of(_RESOLVED * request.paths * single), distances)
+    mixed = np.flatnonzero(rare & (bounds.capped(levels, latest, resolved) > _UNSEEN * single))
+    caps = np.where(rare, np.inf, 0.0)
+    # The cap rises until larger claims are rare beside ruin without them.
+    trial = usual[mixed]
+    while len(mixed):
+        caps[mixed] = trial
+        bound = bounds.capped(levels[mixed], latest[mixed], trial)
+        column = np.minimum(np.searchsorted(bounds.grid, trial), len(larger) - 1)
+        rising = (larger[column] > _RARE * bound) & (sizes[column + 1] < 0.7 * distances[mixed])
+        mixed, trial = mixed[rising], sizes[column + 1][rising]
+    return caps
 
 
 def _duration(request: Request) -> float:
     return min(longest_horizon(request), 1 / request.discount if request.discount else math.inf)
+
+
+def _exposure(request: Request) -> float:
+    """About how long a large claim stays dangerous."""
+    credit = request.process.credit
+    return min(_duration(request), 1 / credit if credit else math.inf)
 
 
 def _latest(request: Request) -> float:

@@ -109,7 +109,8 @@ def estimate(
     n, hits = moments.count, moments.hits
     largest = np.maximum(moments.highest, -moments.lowest)
     bound = np.asarray(ceiling, dtype=np.float64)
-    few = (hits == 0) | ((hits < _FEW_HITS) & np.isfinite(bound))
+    sparse = (hits < _FEW_HITS) | (moments.mean / 3 < moments.error)  # or a few weights outdo the rest
+    few = (hits == 0) | (sparse & np.isfinite(bound))
     step = np.where(exact, 0.0, np.where(few, np.maximum(bound, largest), largest))
     with np.errstate(under="ignore", invalid="ignore"):
         error = np.where(moments.lowest == moments.highest, step / n, moments.error)

@@ -14,7 +14,7 @@ import numpy as np
 from .._parallel import checkpoint
 from .._process import Process
 from .._types import Floats, Integers
-from .request import BATCH_ENTRIES, Estimator, Request
+from .request import BATCH_ENTRIES, Estimator, Request, batch_sizes
 from .sampling import pick, shares
 from .streams import Moments
 
@@ -62,6 +62,11 @@ class Geometric(Estimator):
         self.components = [component for component in found if component is not None]
 
     def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        for count in batch_sizes(size, 1):
+            yield from self._sorted_batches(rng, count)
+
+    def _sorted_batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        """Batches of one kind of path each, with a bounded number of heights."""
         share = _TILTED_SHARE / max(len(self.components), 1)
         kinds = np.minimum(rng.random(size) / share, len(self.components)).astype(np.intp)
         counts = rng.negative_binomial(2, 1 - self.load, size)

@@ -1,45 +1,52 @@
 """Which estimator answers which target, and the run of them all."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .._laws.lazy import lazy
 from .._process import Process
 from .._results import warn_inaccurate
-from .._types import Floats, Integers
+from .._types import Floats
 from . import streams
 from .chain import TIE, has_ties, motion_of
 from .conditional import conditional
 from .estimate import Estimate, estimate
 from .geometric import Geometric, has_ladder
-from .request import Estimator, Request
+from .request import Estimator, Known, Request, Team
 from .streams import Moments, Seed
 from .tilting import tilting
 from .walking import crude
 
-_CHUNKS = 24  # so that even a few long paths are shared evenly among workers
-_LEAST_CHUNK = 1024
 
+class _Plan:
+    """The estimators for a request. Laws cannot be pickled, so another process makes its own plan."""
 
-class Known(Estimator):
-    """Values that need no paths."""
+    def __init__(self, ask: Callable[[], Request], method: str) -> None:
+        self.ask, self.method = ask, method
 
-    method = "exact"
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Plan, (self.ask, self.method)
 
-    def __init__(self, request: Request, values: Floats | float) -> None:
-        super().__init__(request)
-        self.values = values + np.zeros(len(request))
+    def __call__(self, rng: np.random.Generator, size: int) -> Moments:
+        return self.team(rng, size)
 
-    def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
-        yield replace(Moments.of(self.values[None]), count=size)
+    @lazy
+    def team(self) -> Team:
+        request = self.ask()
+        if has_ties(request.process):
+            request = replace(request, horizons=request.horizons * (1 + TIE))
+        with np.errstate(under="ignore"):
+            known, rest = _known(request)
+            return Team(request, known + _estimators(rest, self.method))
 
 
 def simulate(
-    request: Request,
+    ask: Callable[[], Request],
     u: Floats,
     horizon: Floats | None,
     rng: Seed,
@@ -48,48 +55,38 @@ def simulate(
     executor: Executor | None,
     progress: bool,
 ) -> Estimate:
-    """The estimate for the targets of `request`, which are the entries of `u`."""
-    if has_ties(request.process):
-        request = replace(request, horizons=request.horizons * (1 + TIE))
+    """The estimate for the targets of `ask()`, which are the entries of `u`. `ask` can be pickled."""
+    plan = _Plan(ask, method)
+    team, paths = plan.team, plan.team.request.paths
+    ceiling = team.ceiling()
+    _check_moments(team.request.only(ceiling > 0))
+    chunk = streams.chunk_for(paths) if ceiling.any() else paths
     with np.errstate(under="ignore"):
-        estimators = [part for part in plan(request, method) if len(part.request)] or [Known(request, 0.0)]
-        order = np.argsort(np.concatenate([part.request.places for part in estimators]))
-        sampler = partial(_sample, estimators, order)
-        chunk = int(np.clip(-(-request.paths // _CHUNKS), _LEAST_CHUNK, 4 * streams.CHUNK))
         moments = streams.run(
-            sampler, request.paths, rng, workers=workers, executor=executor, progress=progress, chunk=chunk
+            plan, paths, rng, workers=workers, executor=executor, progress=progress, chunk=chunk
         )
-        unseen = [part.unseen(moments.mean[part.request.places]) for part in estimators]
-    exact = [np.full(len(part.request), isinstance(part, Known)) for part in estimators]
+        bias = team.unseen(moments.mean)
+    most = team.request.largest_penalty
     result = estimate(
-        u,
-        moments,
-        "+".join(sorted({part.method for part in estimators} - {Known.method})) or Known.method,
-        ceiling=np.concatenate([part.ceiling() for part in estimators])[order],
-        bias=np.concatenate(unseen)[order],
-        exact=np.concatenate(exact)[order],
-        most=request.largest_penalty,
-        horizon=horizon,
+        u, moments, team.method, ceiling=ceiling, bias=bias, exact=ceiling == 0, most=most, horizon=horizon
     )
     _warn_of_bias(result)
     return result
 
 
-def plan(request: Request, method: str) -> list[Estimator]:
-    """Estimators that share out the targets; some may have none."""
-    estimators, request = _known(request)
-    if len(request):
-        _check_moments(request)
-    if len(request) and method == "auto" and request.premium_process is None:
-        laws = request.process.arrivals.laws
-        light = all(law.tail.kind in ("exponential", "thin") for law in laws)
-        found, request = _for_light_tails(request) if light else _for_heavy_tails(request)
-        estimators += found
-    return estimators + crude(request) if len(request) else estimators
-
-
-def _sample(estimators: list[Estimator], order: Integers, rng: np.random.Generator, size: int) -> Moments:
-    return Moments.beside([estimator(rng, size) for estimator in estimators], order)
+def _estimators(request: Request, method: str) -> list[Estimator]:
+    """The best estimator for each target at which ruin is in doubt."""
+    if not len(request):
+        return []
+    if method == "crude" or request.premium_process is not None:
+        return crude(request)
+    if all(law.tail.kind in ("exponential", "thin") for law in request.process.arrivals.laws):
+        return tilting(request)
+    if request.penalty.kind != "one":
+        return crude(request)
+    ladder = request.endless & has_ladder(request.process)
+    found: list[Estimator] = [Geometric(request.only(ladder))] if ladder.any() else []
+    return found if ladder.all() else found + conditional(request.only(~ladder))
 
 
 def _known(request: Request) -> tuple[list[Estimator], Request]:
@@ -116,26 +113,10 @@ def _at_rest(process: Process) -> bool:
     return fixed and process.drift == 0 and not (process.volatility or process.gain_rate)
 
 
-def _for_light_tails(request: Request) -> tuple[list[Estimator], Request]:
-    estimators, vanishing, rest = tilting(request)
-    return [*estimators, Known(vanishing, 0.0)], rest
-
-
-def _for_heavy_tails(request: Request) -> tuple[list[Estimator], Request]:
-    if request.penalty.kind != "one":
-        return [], request
-    ladder = request.endless & has_ladder(request.process)
-    found: list[Estimator] = [Geometric(request.only(ladder))] if ladder.any() else []
-    if ladder.all():
-        return found, request.only(~ladder)
-    others, rest = conditional(request.only(~ladder))
-    return found + others, rest
-
-
 def _check_moments(request: Request) -> None:
     """A mean of finitely many scores is finite even if the moment asked for is not."""
     process, penalty = request.process, request.penalty
-    if penalty.kind != "deficit_moment":
+    if penalty.kind != "deficit_moment" or not len(request):
         return
     index = min(law.tail.index or math.inf for law in process.arrivals.laws)
     if request.endless.any() and not process.credit and process.drift >= 0:

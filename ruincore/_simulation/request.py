@@ -12,7 +12,7 @@ from .._parallel import checkpoint
 from .._penalty import Penalty
 from .._process import Process
 from .._types import Flags, Floats, Integers
-from .streams import Moments
+from .streams import CHUNK, Moments
 
 PremiumProcess: TypeAlias = Callable[[Floats, Floats, float, np.random.Generator], tuple[Any, Any]]
 
@@ -25,7 +25,7 @@ _INDICATORS = ("one", "deficit_at_most", "deficit_exceeds", "surplus_at_most", "
 class Request:
     """One target for each entry of `levels` and `horizons`; `places` are their positions in the answer.
 
-    With a `horizon_law`, the horizons are all infinite.
+    The places increase. With a `horizon_law`, the horizons are all infinite.
     """
 
     process: Process
@@ -64,7 +64,7 @@ class Request:
 
 
 class Estimator:
-    """A way to score paths for the targets of `request`. It is pickled to reach other processes."""
+    """A way to score paths for the targets of `request`."""
 
     method: str
 
@@ -76,7 +76,7 @@ class Estimator:
         raise NotImplementedError
 
     def ceiling(self) -> Floats:
-        """For each target, the most that a path could score."""
+        """For each target, the most that a path could score; 0 if its value is exact."""
         return np.full(len(self.request), self.request.largest_penalty)
 
     def unseen(self, values: Floats) -> Floats:
@@ -88,9 +88,51 @@ class Estimator:
             return reduce(Moments.__add__, self.batches(rng, size))
 
 
+class Known(Estimator):
+    """Values that need no paths."""
+
+    method = "exact"
+
+    def __init__(self, request: Request, values: Floats | float) -> None:
+        super().__init__(request)
+        self.values = values + np.zeros(len(request))
+
+    def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        yield replace(Moments.of(self.values[None]), count=size)
+
+    def ceiling(self) -> Floats:
+        return np.zeros(len(self.request))
+
+
+class Team(Estimator):
+    """Estimators that share out the targets of a request."""
+
+    def __init__(self, request: Request, members: list[Estimator]) -> None:
+        super().__init__(request)
+        self.members = [member for member in members if len(member.request)] or [Known(request, 0.0)]
+        self.columns = [np.searchsorted(request.places, member.request.places) for member in self.members]
+        self.order = np.argsort(np.concatenate(self.columns))
+        self.method = joint_method(self.members)
+
+    def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
+        yield Moments.beside([member(rng, size) for member in self.members], self.order)
+
+    def ceiling(self) -> Floats:
+        return np.concatenate([member.ceiling() for member in self.members])[self.order]
+
+    def unseen(self, values: Floats) -> Floats:
+        parts = [member.unseen(values[own]) for member, own in zip(self.members, self.columns, strict=True)]
+        return np.concatenate(parts)[self.order]
+
+
+def joint_method(estimators: list[Estimator]) -> str:
+    names = {name for estimator in estimators for name in estimator.method.split("+")}
+    return "+".join(sorted(names - {Known.method})) or Known.method
+
+
 def batch_sizes(size: int, entries: float) -> Iterator[int]:
     """Numbers of paths that add up to `size`, where one path takes about `entries` array entries."""
-    batch = max(int(BATCH_ENTRIES / max(entries, 1)), 1)
+    batch = min(max(int(BATCH_ENTRIES / entries), 1), CHUNK)
     for start in range(0, size, batch):
         checkpoint()
         yield min(batch, size - start)

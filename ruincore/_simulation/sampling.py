@@ -88,7 +88,7 @@ def _as_gamma(law: Law, s: float) -> _Gamma | None:
     if rate is None or power is None or power <= -1 or not math.isclose(law.mean * rate, power + 1):
         return None
     shape, chances = power + 1, np.geomspace(0.99, 1e-12, 8)
-    x = special.gammainccinv(shape, chances) / (rate - max(s, 0))
+    x = np.asarray(special.gammainccinv(shape, chances) / (rate - max(s, 0)), np.float64)
     same_tail = np.allclose(law.sf(x), special.gammaincc(shape, rate * x), rtol=1e-10, atol=1e-300)
     growth = math.expm1(-shape * math.log1p(-s / rate))
     same_transform = math.isclose(s * law.sf_transform(s), growth, rel_tol=1e-10)

@@ -29,6 +29,11 @@ def check_paths(paths: int) -> int:
     return _checks.integer(paths, "paths", least=2, most=MOST_PATHS)
 
 
+def chunk_for(paths: int) -> int:
+    """A chunk size that shares even a few long paths among workers, for a sampler that works in batches."""
+    return min(max(-(-paths // 24), 1024), 16 * CHUNK)
+
+
 def seed_of(rng: Seed) -> np.random.SeedSequence:
     """The root of all streams. A generator is advanced, as by any draw; a SeedSequence is not changed."""
     if isinstance(rng, np.random.SeedSequence):
@@ -89,6 +94,19 @@ class Moments:
         names = [field.name for field in fields(cls)[2:]]
         columns = [np.concatenate([getattr(part, name) for part in parts])[order] for name in names]
         return cls(parts[0].count, sum(part.claims for part in parts), *columns)
+
+    def plus(self, other: "Moments") -> "Moments":
+        """For scores that are each the sum of one of these and an independent one of `other`."""
+        return Moments(
+            self.count,
+            self.claims + other.claims,
+            self.mean + other.mean,
+            np.hypot(self.deviation, other.deviation),
+            self.lowest + other.lowest,
+            np.maximum(self.highest + other.lowest, self.lowest + other.highest),
+            np.maximum(self.hits, other.hits),
+            self.slack + other.slack,
+        )
 
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count

@@ -14,8 +14,8 @@ import numpy as np
 from .._types import Flags, Floats, Integers
 from .chain import BEFORE, TIME, Chain, event_rate
 from .exponent import Exponent, Tilt, no_tilt
-from .request import Estimator, Request, longest_horizon
-from .walking import Limits, Walking
+from .request import Estimator, Known, Request, longest_horizon
+from .walking import Limits, Walking, crude
 
 UNDERFLOW_EXPONENT = 850.0
 
@@ -79,12 +79,11 @@ class Tilted(Walking):
         return np.minimum(self.profile.log_bound(outcome[BEFORE][cut]) + left, 0)
 
 
-def tilting(request: Request) -> tuple[list[Estimator], Request, Request]:
-    """Estimators for the targets that gain from a tilt, the targets that underflow, and the others."""
-    none = request.only(np.zeros(len(request), bool))
+def tilting(request: Request) -> list[Estimator]:
+    """Estimators for all targets: tilted for those that gain by it, and none for those that underflow."""
     profiles, exponents = _Ladder(request).profiles()
     if not profiles:
-        return [], none, request
+        return crude(request)
     process, best = request.process, exponents.max(axis=0)
     interest = process.debit or process.credit
     # A tilted path is soon ruined, while a crude one must be followed far up.
@@ -101,7 +100,7 @@ def tilting(request: Request) -> tuple[list[Estimator], Request, Request]:
         estimators += [
             Tilted(one, chain, profile) for one in (part.split_by(part.levels) if interest else [part])
         ]
-    return estimators, request.only(vanishing), request.only(~wanted & ~vanishing)
+    return [*estimators, Known(request.only(vanishing), 0.0), *crude(request.only(~wanted & ~vanishing))]
 
 
 def _cover(exponents: Floats, wanted: Flags) -> Integers:

@@ -122,6 +122,8 @@ class RandomPremium(Crude):
 
 def crude(request: Request) -> list[Estimator]:
     """Estimators for all targets. The levels share paths unless there are both volatility and interest."""
+    if not len(request):
+        return []
     process = request.process
     chain = Chain(process)
     negligible = _NEGLIGIBLE / request.paths
@@ -134,7 +136,7 @@ def crude(request: Request) -> list[Estimator]:
             limits, bounds = _premium_limits(process, negligible)
     elif events > _SHORT:
         bounds = Bounds(process, float(request.levels.max()))
-        limits = Limits(deadline, bounds.level_for(negligible))
+        limits = Limits(deadline, bounds.level_for(max(negligible, _least_error(request) / 20)))
         if events > _LONG:
             limits = _with_roulette(request, limits, bounds)
     apart = process.volatility and (process.debit or process.credit)
@@ -142,6 +144,17 @@ def crude(request: Request) -> list[Estimator]:
         kind(part, chain, limits, bounds)
         for part in (request.split_by(request.levels) if apart else [request])
     ]
+
+
+def _least_error(request: Request) -> float:
+    """About the standard error of ultimate ruin, if one large claim were its only cause."""
+    process, arrivals = request.process, request.process.arrivals
+    if not (request.endless.all() and request.penalty.kind == "one" and 0 < process.drift < math.inf):
+        return 0.0
+    distance = request.levels.max(keepdims=True) - process.ruin_level
+    tails = [law.integrated_tail(distance)[0] for law in arrivals.laws]
+    chance = 0.0 if process.credit else min(float(np.dot(arrivals.frequencies, tails)) / process.drift, 0.01)
+    return math.sqrt(chance / request.paths)
 
 
 def _premium_limits(process: Process, negligible: float) -> tuple[Limits, Bounds]:

@@ -34,7 +34,9 @@ def test_walk(model, terms, tilts):
     if len(edges) and not process.debit:
         edges, tilts = edges[:0], tilts[1:]
     chain = Chain(process, [Exponent(process).at(z) for z in tilts], edges)
-    outcome = chain.walker(np.random.default_rng(1)).walk(np.array([2.0]), np.full(40, 15.0), np.inf, NEVER, NEVER)
+    outcome = chain.walker(np.random.default_rng(1)).walk(
+        np.array([2.0]), np.full(40, 15.0), np.inf, NEVER, NEVER
+    )
     rng = np.random.default_rng(1)
     streams = [twin.draws(Supply(source, rng, 32_768)) for source in chain.sources]
     expected = np.transpose([twin.walk(chain, rng, streams, 2.0, 15.0) for _ in range(40)])
@@ -57,7 +59,12 @@ def test_replay_of_many_levels(terms):
 
 @pytest.mark.parametrize(
     "motion",
-    [Motion(1, 0, 0, 0, 0, 0), Motion(1, 0, 0.1, 0, 0, 0), Motion(1, 0.5, 0.1, 0, -2, np.nextafter(-2, 0)), Motion(1, 0, 0, 1, 0, 0)],
+    [
+        Motion(1, 0, 0, 0, 0, 0),
+        Motion(1, 0, 0.1, 0, 0, 0),
+        Motion(1, 0.5, 0.1, 0, -2, np.nextafter(-2, 0)),
+        Motion(1, 0, 0, 1, 0, 0),
+    ],
 )
 def test_margins(motion):
     rng, levels = np.random.default_rng(1), np.array([0.0, 2.0, 9.0])

@@ -31,15 +31,17 @@ def one_interest(u, premium, interest):
 
 
 def finite_time(u, horizon, premium):
-    """Unit rate and unit exponential claims, by inverting the transform in time at 60 digits."""
+    """Unit rate and unit exponential claims, by inverting the transform in time at 30 digits."""
     import mpmath
 
     def transform(s):
         b = (1 + s) / premium - 1
-        root = (-b + mpmath.sqrt(b + 2 - 2 / mpmath.sqrt(premium)) * mpmath.sqrt(b + 2 + 2 / mpmath.sqrt(premium))) / 2
+        root = (
+            -b + mpmath.sqrt(b + 2 - 2 / mpmath.sqrt(premium)) * mpmath.sqrt(b + 2 + 2 / mpmath.sqrt(premium))
+        ) / 2
         return (1 - root) * mpmath.exp(-root * u) / s
 
-    with mpmath.workdps(60):
+    with mpmath.workdps(30):
         return float(mpmath.invertlaplace(transform, horizon, method="talbot").real)
 
 

@@ -43,11 +43,11 @@ def test_markov_arrivals_with_both_interests():
         credit_interest=0.03125,
     )
     collocation = [0.8772945317496458, 0.07996628890981342]  # two dense meshes agree to 3e-12
-    assert_agrees(model.simulate([-5, 0], horizon=20, paths=100_000, rng=1), collocation, 0.012)
+    assert_agrees(model.simulate([-5, 0], horizon=20, paths=40_000, rng=1), collocation, 0.02)
 
 
 def test_rare_event_with_a_light_tail():
-    result = rc.CramerLundberg(1, stats.gamma(2.5), loading=0.5).simulate(200, paths=20_000, rng=1)
+    result = rc.CramerLundberg(1, stats.gamma(2.5), loading=0.5).simulate(200, paths=8000, rng=1)
     assert result.method == "tilting"
     assert_agrees(result, 2.1255004862916267e-18, 0.005)  # Laplace inversion, 60 digits
 

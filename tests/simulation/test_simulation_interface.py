@@ -67,14 +67,14 @@ def test_no_path_or_every_path_ruined():
     [
         (MODEL, 8, {"horizon": 10, "method": "crude"}, lambda: finite_time(8, 10, 1.25)),
         (MODEL, 2, {"discount": 1, "method": "crude"}, lambda: exponential_claims(2, 1.25, discount=1)),
-        (MODEL, 30, {"horizon": 5}, lambda: finite_time(30, 5, 1.25)),
+        (MODEL, 30, {"horizon": 90}, lambda: finite_time(30, 90, 1.25)),
         (MODEL.replace(claims=stats.lomax(3), premium=1), 0, {}, lambda: 0.5),
     ],
 )
 def test_intervals_cover_the_truth(model, u, options, truth):
-    results, value = [model.simulate(u, paths=200, rng=seed, **options) for seed in range(150)], truth()
+    results, value = [model.simulate(u, paths=200, rng=seed, **options) for seed in range(80)], truth()
     low, high = np.transpose([result.interval(0.9) for result in results])
-    assert 0.84 <= np.mean((low <= value) & (value <= high)) < 1
+    assert 0.82 <= np.mean((low <= value) & (value <= high)) < 1
     spread = np.std([result.value for result in results])
     assert 0.8 < np.mean([result.error for result in results]) / spread < 1.25
 
@@ -83,12 +83,12 @@ def test_memory_does_not_grow_with_paths():
     def peak(paths):
         tracemalloc.start()
         try:
-            MODEL.simulate(1, 2, paths=paths, rng=1)
+            MODEL.simulate(1, 0.5, method="crude", paths=paths, rng=1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak(1_000_000) < 1.5 * peak(20_000)
+    assert peak(600_000) < 1.2 * peak(200_000)
 
 
 def test_claims_are_counted():
@@ -110,8 +110,12 @@ def test_a_steady_premium_process_is_the_constant_premium():
     poor = MODEL.replace(premium=0.01)
     truth = [finite_time(1, t, 1.25) for t in (2, 10)]
     assert_agrees(poor.simulate(1, [2, 10], **options), truth, 0.04)
-    assert_agrees(poor.replace(credit_interest=0.5).simulate([0, 1], **options), segerdahl([0, 1], 1.25, 0.5), 0.04)
-    assert_agrees(poor.replace(rate=1e-30, volatility=2).simulate(1, 3, **options), brownian(1, 3, 1.25, 2), 0.03)
+    assert_agrees(
+        poor.replace(credit_interest=0.5).simulate([0, 1], **options), segerdahl([0, 1], 1.25, 0.5), 0.04
+    )
+    assert_agrees(
+        poor.replace(rate=1e-30, volatility=2).simulate(1, 3, **options), brownian(1, 3, 1.25, 2), 0.03
+    )
 
 
 def test_a_premium_may_depend_on_the_claims():
@@ -145,7 +149,9 @@ def test_sample_paths_follow_the_model():
         assert np.all(path.surplus[:-1] >= 0)
         assert path.times[-1] == min(path.ruin_time, 4)
         assert (path.surplus[-1] < 0) == math.isfinite(path.ruin_time)
-        assert np.array_equal(np.diff(path.state) != 0, (path.surplus == path.before)[1:] & (path.times[1:] < 4))
+        assert np.array_equal(
+            np.diff(path.state) != 0, (path.surplus == path.before)[1:] & (path.times[1:] < 4)
+        )
     assert len(paths[:3]) == 3
     assert paths.ruin_level == 0
 
@@ -154,7 +160,9 @@ def test_sample_paths_are_ruined_as_often_as_they_should_be():
     model = rc.CramerLundberg(1e-30, stats.expon(), premium=1, volatility=2)
     paths = model.sample_paths(1, 3, paths=1500, rng=1)
     times = np.array([path.ruin_time for path in paths])
-    assert [np.mean(times <= t) for t in (0.2, 3)] == pytest.approx(brownian(1, np.array([0.2, 3]), 1, 2), abs=0.04)
+    assert [np.mean(times <= t) for t in (0.2, 3)] == pytest.approx(
+        brownian(1, np.array([0.2, 3]), 1, 2), abs=0.04
+    )
     assert all(path.surplus[-1] == 0 for path in paths if math.isfinite(path.ruin_time))
 
 

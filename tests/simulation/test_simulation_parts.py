@@ -15,7 +15,9 @@ from ruincore._simulation.streams import Moments
 @pytest.mark.parametrize("unit", [1e-250, 1, 1e250])
 def test_merged_moments_are_those_of_all_scores(unit):
     scores = np.random.default_rng(1).lognormal(size=(1000, 2)) + np.array([0, 1e6])
-    merged = Moments.of(scores[:1] * unit) + Moments.of(scores[1:300] * unit) + Moments.of(scores[300:] * unit)
+    merged = (
+        Moments.of(scores[:1] * unit) + Moments.of(scores[1:300] * unit) + Moments.of(scores[300:] * unit)
+    )
     np.testing.assert_allclose(merged.mean / unit, scores.mean(axis=0), rtol=1e-14)
     np.testing.assert_allclose(merged.error / unit, stats.sem(scores), rtol=1e-9)
 

@@ -14,10 +14,17 @@ GAMMA, PARETO = stats.gamma(1.5), stats.lomax(3.5, scale=3)
 MODELS = {
     "poisson": rc.CramerLundberg(1, GAMMA, loading=0.4),
     "renewal": rc.SparreAndersen(stats.erlang(2, scale=0.5), GAMMA, loading=0.4),
-    "modulated": rc.MarkovModulated([[-1, 1], [2, -2]], [0.5, 2], [GAMMA, stats.expon()], loading=0.4, initial=1),
+    "modulated": rc.MarkovModulated(
+        [[-1, 1], [2, -2]], [0.5, 2], [GAMMA, stats.expon()], loading=0.4, initial=1
+    ),
     "markov": rc.MarkovArrival([[-2, 0.5], [0.25, -1]], [[1, 0.5], [0.25, 0.5]], GAMMA, loading=0.4),
 }
-TERMS = {"debit_interest": 0.5, "credit_interest": 0.1, "volatility": 0.8, "gains": rc.Gains(0.3, stats.expon())}
+TERMS = {
+    "debit_interest": 0.5,
+    "credit_interest": 0.1,
+    "volatility": 0.8,
+    "gains": rc.Gains(0.3, stats.expon()),
+}
 SUBSETS = [names for size in range(5) for names in itertools.combinations(TERMS, size)]
 
 
@@ -44,13 +51,25 @@ def test_finite_horizon_and_penalty(name, names):
     assert_agrees(model.simulate(u, paths=4000, rng=1, **options), truth, 0.05)
 
 
-@pytest.mark.parametrize("names", [("volatility", "gains"), ("debit_interest", "credit_interest")], ids="+".join)
+@pytest.mark.parametrize(
+    "names", [("volatility", "gains"), ("debit_interest", "credit_interest")], ids="+".join
+)
 @pytest.mark.parametrize("name", MODELS)
 def test_heavy_tails_within_a_horizon(name, names):
     model = with_terms(MODELS[name].replace(claims=PARETO), names)
     result = model.simulate([60, 1000], 4, paths=4000, rng=1)
-    assert result.method == "conditional"
+    assert "conditional" in result.method
     assert_agrees(result, model.ruin_probability([60, 1000], 4, rtol=1e-3).value, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("claims", "u"), [(stats.lognorm(0.3), [20, 50]), (stats.weibull_min(0.7), [60, 200])]
+)
+def test_a_year_ruined_by_many_claims_from_a_heavy_tail(claims, u):
+    model = rc.CramerLundberg(10, claims, loading=0.1)
+    result = model.simulate(u, 1, paths=4000, rng=1)
+    assert result.method == "conditional+tilting"
+    assert_agrees(result, model.ruin_probability(u, 1, rtol=1e-3).value, 0.15)
 
 
 @pytest.mark.parametrize(
