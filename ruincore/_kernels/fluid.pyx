@@ -180,7 +180,7 @@ def first_return(const double[:, ::1] rates, int rising, double thickness=0.5):
     cdef bint done = False
     with nogil:
         thin_strip(n, &rates[0, 0], thickness, strip, &view[1, 0, 0])
-        for i in range(MOST_DOUBLINGS):
+        for _ in range(MOST_DOUBLINGS):
             double_strip(p, q, strip, &view[1, 0, 0], &view[2, 0, 0], &view[3, 0, 0])
             done = norm(p, strip, width) < 1e-40 or norm(q, strip + p * width + p, width) < 1e-40
             if done:

@@ -33,7 +33,8 @@ def by_law(arrivals: Arrivals, function: Callable[[Law], Floats]) -> Floats:
     """D1 o function(law), for a function with values of any one shape."""
     values = [function(law) for law in arrivals.laws]
     table = np.stack([*values, np.zeros_like(values[0])], axis=-1)
-    return arrivals.D1 * table[..., arrivals.law_index]
+    weighted: Floats = arrivals.D1 * table[..., arrivals.law_index]
+    return weighted
 
 
 def constants_of(arrivals: Arrivals, matrix: Floats) -> dict[str, Any]:

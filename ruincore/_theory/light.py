@@ -90,7 +90,8 @@ class _Residue:
             raise ValueError("the Cramer-Lundberg asymptote needs E[X exp(R X)] to be finite, and it is not")
         gains = process.gain_rate * process.gain_law.sf_transform(-rate, 1) if process.gain_law else 0.0
         income = (process.volatility**2 / 2 + gains) * np.eye(arrivals.states)
-        return slope(process, rate) + rate * (arrivals.D1 * moments[arrivals.law_index] + income)
+        bend: Floats = arrivals.D1 * moments[arrivals.law_index] + income
+        return slope(process, rate) + rate * bend
 
     def _solve(self) -> None:
         laws = self._process.arrivals.laws
@@ -158,8 +159,8 @@ class _Residue:
 
         def integrand(u: Floats) -> Floats:
             omega = table(depth + u)
-            tilted = np.sign(omega) * np.exp(rate * u + np.log(np.abs(omega)))
-            return (-np.expm1(-rate * u) * tilted)[:, None, None]
+            tilted: Floats = -np.expm1(-rate * u) * np.sign(omega) * np.exp(rate * u + np.log(np.abs(omega)))
+            return tilted[:, None, None]
 
         edges = graded(length * 1e-6, length, table.kinks - depth)
         value, error = (part.item() for part in integrate(integrand, edges, self._rtol / 200))

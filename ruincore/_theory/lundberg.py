@@ -154,11 +154,6 @@ def log_transform(law: Law, s: float) -> float:
     return math.log(total) + s * end if total > 0 else -math.inf
 
 
-def _log_laplace(law: Law, s: float) -> float:
-    """log E exp(-s X)."""
-    return log_transform(law, -s)
-
-
 def _bound_factor(process: Process, rate: float) -> float:
     """C from the martingale h(J) exp(-R U): its start, over the least that h can be expected at ruin."""
     arrivals = process.arrivals

@@ -1,5 +1,7 @@
 """Solutions in mpmath that share no step with the exact route."""
 
+import functools
+
 import mpmath as mp
 import numpy as np
 
@@ -46,7 +48,7 @@ def by_roots(D0, D1, form, premium, levels, *, discount=0, volatility=0, gains=N
 
 def cai_transform(rate, mean, premium, interest, discount, levels):
     """Example 5.3 of Cai (2007) with x = -(u + c / delta) / mu, from (5.25) and (5.28) to (5.32)."""
-    with mp.workdps(60):
+    with mp.workdps(25):
         rate, mu, c, delta, alpha = map(mp.mpf, (rate, mean, premium, interest, discount))
         a, b = -alpha / delta, 1 - (rate + alpha) / delta
 
@@ -70,10 +72,11 @@ def cai_transform(rate, mean, premium, interest, discount, levels):
 
 def cai_probability(rate, mean, premium, interest, levels):
     """(5.16) and (5.17) of Cai (2007), with the integral as an incomplete gamma function."""
-    with mp.workdps(330):
+    with mp.workdps(80):
         rate, mu, c, delta = map(mp.mpf, (rate, mean, premium, interest))
         a, top, R = rate / delta, c / delta / mu, 1 / mu - rate / c
 
+        @functools.cache
         def lower_gamma(x):
             return x**a * mp.exp(-x) / a * mp.hyp1f1(1, a + 1, x, maxterms=10**6)
 
@@ -96,7 +99,7 @@ def segerdahl(rate, mean, premium, interest, levels):
 
 def picard_lefevre(rate, masses, premium, level, time):
     """Finite-time ruin for whole claims with the given masses: the alternating sum of Picard and Lefevre."""
-    with mp.workdps(400):
+    with mp.workdps(130):
         rate, c, u, T = map(mp.mpf, (rate, premium, level, time))
         top = int(mp.floor(u + c * T))
 

@@ -63,7 +63,7 @@ def test_the_heaviest_tail_decides():
 
 def test_theorem_4_1_of_cai():
     model, u = rc.CramerLundberg(1, stats.lognorm(1), loading=0.25, debit_interest=0.5), [1e3, 1e4, 1e6]
-    assert_tends_to_one(model.ruin_probability(u), model.asymptotic(u), 1e-3)
+    assert_tends_to_one(model.ruin_probability(u, rtol=1e-5), model.asymptotic(u), 1e-3)
     assert_allclose(model.asymptotic(1e6), model.replace(debit_interest=0).asymptotic(1e6), rtol=1e-4)
 
 
@@ -104,7 +104,7 @@ def test_the_classical_constant(loading):
         ({}, None, 0),
         ({"debit_interest": 0.25}, None, 0.1),
         ({"volatility": 0.7, "gains": rc.Gains(0.5, stats.gamma(2))}, penalties.deficit_at_most(1), 0),
-        ({"volatility": 0.7, "debit_interest": 0.5}, lambda x, y: np.exp(-y / 4) + (x > 0), 0.05),
+        ({"volatility": 0.7, "debit_interest": 0.5}, penalties.surplus_at_most(-0.5), 0.05),
     ],
 )
 def test_the_matrix_asymptote_for_light_tails(terms, penalty, discount, from_limit, monkeypatch):

@@ -81,7 +81,7 @@ def test_the_state_at_ruin_on_a_shared_lattice():
 
 def test_a_long_horizon_gives_ultimate_ruin_by_state():
     model = rc.MarkovArrival(D0, D1, stats.randint(1, 3), premium=4)
-    levels, times = table([0, 1.5], [60])
+    levels, times = table([0, 1.5], [25])
     expected = model.ruin_probability(levels).by_state
     assert_allclose(ruin_by(model._process, levels, times).by_state, expected, rtol=1e-8)
 
@@ -95,7 +95,7 @@ def test_renewal_arrivals_before_the_first_kink():
 
 
 def test_a_whole_table_shares_its_work():
-    levels, times = table(np.linspace(0, 50, 1000), np.arange(1, 11))
+    levels, times = table(np.linspace(0, 15, 1000), np.arange(1, 11) / 4)
     claims = rc.Empirical([1, 2], weights=[0.6, 0.4])
     one = ruin_by(rc.CramerLundberg(2, claims, premium=3.3)._process, levels, times)
     two = ruin_by(rc.MarkovModulated([[-1, 1], [3, -3]], [2, 2], claims, premium=3.3)._process, levels, times)

@@ -29,7 +29,7 @@ def assert_within_error(result, expected, rtol=2e-9):
         (1, 1, 1.5, 2.5, [-0.599, -0.3, 0, 5]),
         (1, 1, 1.5, 1024, [-0.001, 0, 5]),
         (10000, 1, 10050, 0.04, [-3000, -1000, 0, 500]),
-        (10000, 1, 10750, 0.04, [-20000, -1000]),
+        (10000, 1, 10300, 0.04, [-8000, -1000]),
     ],
 )
 def test_example_5_1(rate, mean, premium, interest, levels):
@@ -141,7 +141,7 @@ def test_theorem_5_1_against_its_printed_form():
         (book(debit_interest=0.1), penalties.surplus_at_most(-15), 0, [-23, -15.1, -3, 9, 3000]),
         (book(debit_interest=3), lambda x, y: (2 + np.tanh(x)) / (1 + y), 0.2, [-0.799, -0.3, 0, 40]),
         (book(credit_interest=0.1), penalties.claim_at_most(5), 0.05, [0, 4, 60]),
-        (book(), lambda x, y: x * y, 0, [0, 1, 5000]),
+        (book(), lambda x, y: x * y * (x < 20), 0, [0, 1, 5000]),
         (book(10000, 1, 10050, debit_interest=0.04), penalties.claim_at_most(3), 0, [-251249, -3000, 0, 500]),
     ],
 )

@@ -21,12 +21,13 @@ def payoffs(penalty: Penalty, T: Floats, depth: float) -> Floats:
     absorbed = np.arange(len(T) + 1) == len(T)
     counted = absorbed if penalty.kind == "deficit_at_most" else ~absorbed
     excess = min(max(penalty.parameter - depth, 0.0), 1e4 * float(_means(T).max()))
-    return _expected(T, counted.astype(float), np.array([excess]))[0]
+    return _expected(T, counted.astype(float), np.array([excess])).ravel()
 
 
 def exit_rates(T: Floats) -> Floats:
     """The rate of absorption from each phase."""
-    return np.maximum(-T.sum(axis=1), 0.0)
+    rates: Floats = np.maximum(-T.sum(axis=1), 0.0)
+    return rates
 
 
 def _means(T: Floats) -> Floats:

@@ -75,10 +75,9 @@ class _Book:
         """phi, which is linear in s / (c t) between the totals."""
         income = self._premium * times
         below = floor_index(self._sums, income)
-        share = np.minimum(self._sums[below] / np.maximum(income, 1e-308), 1.0)
-        return share * self.mix(self._short, below, times) + (1 - share) * self.mix(
-            self._at_most, below, times
-        )
+        share: Floats = np.minimum(self._sums[below] / np.maximum(income, 1e-308), 1.0)
+        short, within = self.mix(self._short, below, times), self.mix(self._at_most, below, times)
+        return share * short + (1 - share) * within
 
 
 def _positive_claims(process: Process, top: float) -> tuple[Floats, Floats, float]:

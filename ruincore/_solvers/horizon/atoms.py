@@ -14,6 +14,7 @@ from ..query import Values
 
 _MOST_WORK = 3e9  # multiplications: a few seconds
 _MOST_CELLS = 1e5
+_MOST_ATOMS = 3000
 
 
 def ruin_by(process: Process, levels: Floats, times: Floats) -> Values | None:
@@ -45,6 +46,8 @@ def _methods(process: Process, levels: Floats, times: Floats) -> list[tuple[floa
     atoms = np.unique(np.concatenate([law.atoms[0] for law in process.arrivals.laws]))
     atoms = atoms[(atoms > 0) & (atoms <= top)]
     options: list[tuple[float, Callable[[], Values]]] = []
+    if len(atoms) > _MOST_ATOMS:
+        return options
     if (sums := reachable_sums(atoms, top)) is not None:
         given = (process, sums, levels, times)
         options.append((characteristics.forward_work(*given), partial(characteristics.forward, *given)))
