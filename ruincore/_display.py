@@ -41,7 +41,7 @@ def paths_frame(paths: "SamplePaths") -> "pd.DataFrame":
 
 
 def plot_answer(answer: Answer, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """One line for each horizon, with the answer's interval if it has one. `style` goes to `Axes.plot`."""
+    """One line for each horizon, with the answer's interval if it has one. `style` goes to the lines."""
     ax = _axes(ax)
     columns = _flat_columns(answer)
     along, across = _layout(columns)
@@ -53,8 +53,14 @@ def plot_answer(answer: Answer, ax: "Axes | None" = None, **style: Any) -> "Axes
     label = style.pop("label", "asymptote" if asymptote else None)
     for name, rows in _lines(columns, across, x):
         text = ", ".join(str(part) for part in (label, name) if part is not None)
-        ends = None if band is None else band[:, rows]
-        _draw(ax, x[rows], columns["value"][rows], ends, asymptote, style | {"label": _literal(text)})
+        joined = bool(along) and len(rows) > 1
+        pattern = _pattern(len(rows), joined=joined, dashed=asymptote)
+        (line,) = ax.plot(x[rows], columns["value"][rows], pattern, markersize=4, label=_literal(text))
+        line.set(**style)
+        if band is not None:
+            _shade(ax, x[rows], band[:, rows], line.get_color(), joined=joined)
+    if not along:
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     if first:
         ax.set(xlabel=_AXIS_NAMES.get(along, "position"), ylabel="value")
         _choose_scales(ax, x, columns["value"], logarithmic=along == "u")
@@ -104,7 +110,7 @@ def _axes(ax: "Axes | None") -> "Axes":
         return cast(
             "Axes", _optional("matplotlib.pyplot", "plot()", "plot").subplots(layout="constrained")[1]
         )
-    if not isinstance(ax, _optional("matplotlib.axes", "plot()", "plot").Axes):
+    if not hasattr(ax, "fill_between"):
         raise TypeError(f"ax must be a matplotlib Axes or None, not a {type(ax).__name__}")
     return ax
 
@@ -135,26 +141,23 @@ def _lines(columns: dict[str, Floats], across: list[str], x: Floats) -> Iterator
         yield name, order[(keys == key).all(axis=1)]
 
 
-def _draw(ax: "Axes", x: Floats, y: Floats, band: Floats | None, dashed: bool, style: dict[str, Any]) -> None:
-    few = len(x) <= (1 if dashed else _FEW_POINTS)
-    (line,) = ax.plot(x, y, ("o" if few else "") + ("--" if dashed else "-"), scalex=False, scaley=False)
-    line.set(**({"markersize": 4} if "ms" not in style else {}) | style)
-    if band is not None:
-        _shade(ax, x, band, line.get_color())
-    ax.autoscale_view()
+def _pattern(points: int, *, joined: bool, dashed: bool) -> str:
+    if not joined:
+        return "o"
+    return "--" if dashed else "o-" if points <= _FEW_POINTS else "-"
 
 
-def _shade(ax: "Axes", x: Floats, band: Floats, color: Any) -> None:
-    """A band, or a bar at a single point. An arrow at the top marks an upper end that is infinite."""
-    if len(x) == 1:
-        ax.vlines(x, band[0], band[1], color=color)
-    else:
+def _shade(ax: "Axes", x: Floats, band: Floats, color: Any, *, joined: bool) -> None:
+    """A band, or bars at separate points. An arrow at the top marks an upper end that is infinite."""
+    if joined:
         ax.fill_between(x, band[0], band[1], color=color, alpha=0.2, linewidth=0)
-    unbounded = x[band[1] == np.inf]
-    if len(unbounded):
-        top = np.full(len(unbounded), 0.98)
-        ax.plot(unbounded, top, "^", color=color, transform=ax.get_xaxis_transform(), label="no upper end")
-        ax.plot(unbounded, band[0][band[1] == np.inf], "_", color=color, markersize=12)
+    else:
+        ax.vlines(x, band[0], band[1], color=color)
+    unbounded = band[1] == np.inf
+    if unbounded.any():
+        top, frame = np.full(np.count_nonzero(unbounded), 0.98), ax.get_xaxis_transform()
+        ax.plot(x[unbounded], top, "^", color=color, transform=frame, label="no upper end")
+        ax.plot(x[unbounded], band[0][unbounded], "_", color=color, markersize=12)
 
 
 def _choose_scales(ax: "Axes", x: Floats, values: Floats, *, logarithmic: bool) -> None:

@@ -6,6 +6,7 @@ inverted for all the targets together.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,26 +24,31 @@ def required_capital(process: Process, targets: Floats, horizon: Horizon, rtol: 
     if ruined_in_the_end(process, horizon):
         return [Figure(math.inf)] * len(targets)
     least, greatest = float(targets.min()), float(targets.max())
-    top = _first_guess(process, least, horizon)
+    loose = _survey(process, least, horizon)
+    lowest = float(loose.grid[0])
+    *figures, low, high = loose.invert(np.append(targets, [greatest * (1 + _MARGIN), least * (1 - _MARGIN)]))
+    if all(figure.reached <= rtol for figure in figures):
+        return figures
+    # The loose solution is held to its tolerance only on its grid, so the narrow range may be misplaced.
+    for start, stop in ((max(low.value, lowest), max(high.value, lowest)), (lowest, float(loose.grid[-1]))):
+        grid = np.union1d([start, stop], loose.grid[(loose.grid > start) & (loose.grid < stop)])
+        ruin = ruin_function(process, grid, horizon, rtol / 2, rtol / 2 * least, dense=len(grid) > 1)
+        tight = _Solution(process, ruin, grid, *ruin(grid))
+        if tight.values[-1] <= least and (start == lowest or tight.values[0] > greatest):
+            return tight.invert(targets)
+    return figures
+
+
+def _survey(process: Process, target: float, horizon: Horizon) -> "_Solution":
+    """A loose solution from the ruin level to where the probability is clearly below the target."""
+    top = _first_guess(process, target, horizon)
     while True:
         grid = _grid(process, top)
-        ruin = ruin_function(process, grid[[0, -1]], horizon, LOOSE, LOOSE * least)
+        ruin = ruin_function(process, grid, horizon, LOOSE, LOOSE * target)
         values, errors = ruin(grid)
-        if values[-1] > least * (1 - _MARGIN):
-            top = _farther(process, grid, values, least)
-            continue
-        start = max(int(np.argmax(values < greatest * (1 + _MARGIN))) - 1, 0)
-        stop = max(int(np.argmax(values <= least * (1 - _MARGIN))), start + 1)
-        span = slice(start, stop + 1)
-        if np.any(errors[span] > rtol / 2 * np.maximum(values[span], least)):
-            ruin = ruin_function(process, grid[[start, stop]], horizon, rtol / 2, rtol / 2 * least)
-            values[span], errors[span] = ruin(grid[span])
-            if values[stop] > least or (start and values[start] <= greatest):
-                raise ArithmeticError(
-                    "the required capital cannot be found: two solutions of this model disagree by more "
-                    f"than {_MARGIN:.0%} near a surplus of {grid[stop]:.6g}"
-                )
-        return _figures(process, ruin, grid[span], values[span], errors[span], targets)
+        if values[-1] <= target * (1 - _MARGIN):
+            return _Solution(process, ruin, grid, values, errors)
+        top = _farther(process, grid, values, target)
 
 
 def _first_guess(process: Process, target: float, horizon: Horizon) -> float:
@@ -85,31 +91,32 @@ def _farther(process: Process, grid: Floats, values: Floats, target: float) -> f
     return min(top * max(float(factor), 2), _FARTHEST * size)
 
 
-def _figures(
-    process: Process,
-    ruin: Callable[[Floats], tuple[Floats, Floats]],
-    grid: Floats,
-    values: Floats,
-    errors: Floats,
-    targets: Floats,
-) -> list[Figure]:
-    """Invert a solution whose `values` on `grid` end below every target."""
-    after = np.searchsorted(-np.minimum.accumulate(values), -targets)
-    capital, error = np.full(len(targets), process.ruin_level), np.zeros(len(targets))
-    # A target that is met at the lowest level is in doubt only if the error could carry the value past it.
-    reached = np.where(values[0] + errors[0] > targets, errors[0] / targets, 0.0)
-    inside = after > 0
-    if inside.any():
-        ends, wanted = np.stack([after[inside] - 1, after[inside]]), targets[inside]
-        gaps = np.log(np.maximum(values[ends], _TINY) / wanted)
+class _Solution(NamedTuple):
+    """The ruin probability, with its values and their errors on an increasing grid."""
 
-        def gap(levels: Floats) -> Floats:
-            return np.log(np.maximum(ruin(levels)[0], _TINY) / wanted)
+    process: Process
+    ruin: Callable[[Floats], tuple[Floats, Floats]]
+    grid: Floats
+    values: Floats
+    errors: Floats
 
-        capital[inside] = _crossing(gap, grid[ends], gaps)
-        reached[inside] = ruin(capital[inside])[1] / wanted
-        error[inside] = reached[inside] * (grid[ends[1]] - grid[ends[0]]) / (gaps[0] - gaps[1])
-    return [Figure(*row) for row in zip(capital.tolist(), error.tolist(), reached.tolist(), strict=True)]
+    def invert(self, targets: Floats) -> list[Figure]:
+        """The last value is below every target. One that the first value meets needs only the ruin level."""
+        after = np.searchsorted(-np.minimum.accumulate(self.values), -targets)
+        capital, error = np.full(len(targets), self.process.ruin_level), np.zeros(len(targets))
+        reached = np.where(self.values[0] + self.errors[0] > targets, self.errors[0] / targets, 0.0)
+        inside = after > 0
+        if inside.any():
+            places, wanted = np.stack([after[inside] - 1, after[inside]]), targets[inside]
+
+            def excess(values: Floats) -> Floats:
+                return np.log(np.maximum(values, _TINY) / wanted)
+
+            ends, gaps = self.grid[places], excess(self.values[places])
+            capital[inside] = _crossing(lambda levels: excess(self.ruin(levels)[0]), ends, gaps)
+            reached[inside] = self.ruin(capital[inside])[1] / wanted
+            error[inside] = reached[inside] * (ends[1] - ends[0]) / (gaps[0] - gaps[1])
+        return [Figure(*row) for row in zip(capital.tolist(), error.tolist(), reached.tolist(), strict=True)]
 
 
 def _crossing(function: Callable[[Floats], Floats], ends: Floats, values: Floats) -> Floats:

@@ -34,7 +34,7 @@ def local_minima(rough: Function, fine: Function, grid: Floats, resolution: floa
         if k in (left, right) and fine(points[k]) <= fine(inward):
             found.append(points[k])
         else:
-            found += [_descend(fine, points[left], points[right], resolution), points[k]]
+            found += [_follow(fine, points, k, resolution), points[k]]
     return found
 
 
@@ -51,6 +51,20 @@ def _scan(function: Function, grid: Floats) -> tuple[list[float], Floats]:
         seen |= {x: function(x) for x in middles}
     points = sorted(seen)
     return points, np.array([seen[x] for x in points])
+
+
+def _follow(function: Function, points: list[float], k: int, resolution: float) -> float:
+    """The minimum near `points[k]`. If the scan's errors misplaced it, the bracket moves after it."""
+    direction = 0
+    while True:
+        left, right = max(k - 1, 0), min(k + 1, len(points) - 1)
+        found = _descend(function, points[left], points[right], resolution)
+        if direction <= 0 and left > 0 and found - points[left] < 2 * resolution:
+            k, direction = left, -1
+        elif direction >= 0 and right < len(points) - 1 and points[right] - found < 2 * resolution:
+            k, direction = right, 1
+        else:
+            return found
 
 
 def _descend(function: Function, low: float, high: float, resolution: float) -> float:

@@ -40,10 +40,13 @@ def warn_if_missed(subject: str, figures: list[Figure], rtol: float) -> None:
 
 
 def ruin_function(
-    process: Process, levels: Floats, horizon: Horizon, rtol: float, atol: float
+    process: Process, levels: Floats, horizon: Horizon, rtol: float, atol: float, *, dense: bool = False
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
-    """One solution, which gives the probability and its error anywhere in the range of `levels`."""
-    query = Query(levels, as_penalty(None), 0.0, max(rtol, SMALLEST_RTOL), atol, dense=len(levels) > 1)
+    """One solution, which gives the probability and its error anywhere in the range of `levels`.
+
+    It aims at the tolerance on those levels, and with `dense` between them too.
+    """
+    query = Query(levels, as_penalty(None), 0.0, max(rtol, SMALLEST_RTOL), atol, dense=dense)
     curve, initial = routes.ruin_curve(process, query, horizon), process.arrivals.initial
     starts = initial > 0
 

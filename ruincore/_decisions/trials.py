@@ -13,11 +13,11 @@ from .._process import Process
 from .._results import warn_inaccurate
 from .claims import Model
 from .search import local_minima
-from .solution import Figure, warn_if_missed
+from .solution import LOOSE, Figure, warn_if_missed
 from .treaties import Treaty, reinsure
 
 _SCAN_POINTS = 13
-_SCAN_RTOL = 1e-4
+_SCAN_RTOL = 2 * LOOSE
 _RARE = 1e-9  # the scan goes from a retention that this share of claims exceeds straight to no reinsurance
 
 
