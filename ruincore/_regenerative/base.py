@@ -31,7 +31,8 @@ class RegenerativeModel(Immutable):
     def ruin_probability(self, u: ArrayLike, *, rtol: float | None = None, atol: float = 0.0) -> Result:
         """P(M > u), for levels `u` of any shape and order. It is 1 if the drift is not negative.
 
-        The error is at most ``atol + rtol * value``, or an `AccuracyWarning` is issued. `rtol` is 1e-6 by default.
+        The error is at most ``atol + rtol * value``, or an `AccuracyWarning` is issued. `rtol` is 1e-6
+        by default.
         """
         levels, (rtol, atol) = _checks.real_array(u, "u"), tolerances(rtol, atol, 1e-6)
         value, error, method = np.ones_like(levels), np.zeros_like(levels), "exact"
@@ -40,7 +41,8 @@ class RegenerativeModel(Immutable):
             if solved.any() and not self._dynamics.certain:
                 points, places = np.unique(levels[solved], return_inverse=True)
                 found, doubt, method = self._dynamics.solve(points, max(rtol, 1e-13), atol)
-                value[solved], error[solved] = np.minimum.accumulate(found)[places], doubt[places]
+                falling = np.maximum(np.minimum.accumulate(found), found - doubt)
+                value[solved], error[solved] = falling[places], (doubt + (found - falling))[places]
         check_accuracy(value, error, rtol, atol)
         return Result(levels, value, error, method, value[..., None, None], value, np.zeros_like(value))
 

@@ -86,6 +86,11 @@ class SplicedBatch(Batch):
     def large(self) -> Any:
         return self.maxima > self.threshold
 
+    @lazy
+    def _mass(self) -> float:
+        stated = float(self.tail.sf(np.array([self.threshold]))[0])
+        return 1.0 if self.anchored else 1 - float(self.large.mean()) + stated
+
     def tail_mean(self, s: float) -> float:
         """E[exp(s M_1); M_1 > threshold]."""
         t = np.array([self.threshold])
@@ -97,7 +102,7 @@ class SplicedBatch(Batch):
     def spliced(self, s: float, factors: Floats) -> float:
         """E exp(s M_1) factor."""
         body = np.exp(s * self.maxima[~self.large]) @ factors[~self.large] / len(factors)
-        return float(body + self.tail_mean(s) * factors[self.large].mean())
+        return float(body + self.tail_mean(s) * factors[self.large].mean()) / self._mass
 
     def log_growth(self, s: float) -> float:
         if self.lighter:
@@ -114,7 +119,7 @@ class SplicedBatch(Batch):
         return self.spliced(s, self.shares(s))
 
     def after_big_cycle(self, s: float) -> tuple[float, float]:
-        """E exp(s M), and E exp(s (M - M_1)) given a large M_1: Theorem 3's numerator, for the tail of M_1."""
+        """E exp(s M), and Theorem 3's numerator for the tail of M_1: E exp(s (M - M_1)), M_1 large."""
         supremum = self.goldie(s) / -math.expm1(self.log_growth(s))
         kept = np.exp(s * (self.increments - self.maxima)[self.large]).mean()
         return supremum, float(supremum * kept + self.shares(s)[self.large].mean())
@@ -147,7 +152,7 @@ class UserCycles:
         increments, maxima = draw_pair(self.sampler, self.name, rng, size)
         if maxima.min() < 0:
             raise ValueError(
-                f"{self.name} returned a negative maximum; it must return (increments, maxima) in that order, "
+                f"{self.name} returned a negative maximum; it must return (increments, maxima), "
                 "and the maximum of a cycle includes its start, 0"
             )
         return Batch(increments, np.maximum(maxima, increments))

@@ -129,7 +129,7 @@ class Diffusion(Dynamics):
         xi, eta, _ = self.twist(root)
         speed = (1 + xi) * tilted_mean(self.claims, root) * (1 / (2 * eta) + self.base_rate) - self.premium
         if eta > _STIFFEST:
-            return self._theorem_4(levels, 1e300, math.inf)
+            return self._theorem_4(levels, math.inf, math.inf)
         length = math.sqrt(math.pi / eta) * float(special.hyp1f1(0.5, 1.5, eta))
         s = -self.premium * root
         shortfall, exit_part = cycle_shortfall(np.array([s], complex), np.array([eta], complex))
@@ -140,8 +140,8 @@ class Diffusion(Dynamics):
         if self.limit < abscissa(self.claims):
             raise ValueError(
                 "there is no adjustment coefficient, and no theorem gives the asymptote: the probability "
-                f"decays at the rate {self.limit:.6g}, set by long excursions of the intensity, but the tail of "
-                "a cycle's maximum is not known; use ruin_probability or simulate"
+                f"decays at the rate {self.limit:.6g}, set by long excursions of the intensity, but the "
+                "tail of a cycle's maximum is not known; use ruin_probability or simulate"
             )
         found = self._extrapolated(levels, INTERMEDIATE, self.claims.sf)
         return replace(
@@ -150,7 +150,7 @@ class Diffusion(Dynamics):
 
 
 def cycle_shortfall(s: Complexes, eta: Complexes) -> tuple[Complexes, Complexes]:
-    """1 - H(s), where H(s) = E exp(-s T) for the length T of a cycle, and 1 / E exp(-s T') for its first part.
+    """1 - H(s), with H(s) = E exp(-s T) for the length T of a cycle; and 1 / H for its first part alone.
 
     These are the paper's parabolic cylinder functions, written with Kummer's function M.
     """

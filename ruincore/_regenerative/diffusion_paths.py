@@ -59,13 +59,13 @@ class DiffusionWalk(Walk):
         tanh = gamma * second / (self._gain * r**2 - self._eta * second)
         others = np.where((tanh >= 0) & (tanh < 1), np.arctanh(tanh) / gamma, np.inf)
         others = np.fmin(others, first / (self._gain * self._model.base_rate))
-        wait = (2 * third - math.log1p(-share)) / self._gap
-        for _ in range(60):  # Newton's method from above, on a convex function
+        wait = np.sqrt(2 * third / self._gain + (2 * third / self._gap) ** 2)
+        for _ in range(60):  # Newton's method, on a convex function
             fade = np.expm1(-2 * gamma * wait)
             excess = self._gap * wait + np.log1p(share * fade) - 2 * third
             change = excess / (self._gap * (share - 1) * fade / (1 + share * fade))
             wait = wait - change
-            if not (change > 1e-9 * wait).any():
+            if not (np.abs(change) > 1e-6 * wait + 1e-10 / gamma).any():
                 break
         return np.fmin(wait, others)
 

@@ -176,7 +176,7 @@ class Dynamics(ABC):
             "constant": constant,
             "constant_error": error,
             "lower_bound": min(walk, constant),
-            "upper_bound": reach / (root * slope),
+            "upper_bound": reach / (root * slope) if reach < math.inf else reach,
             "tilted_mean": slope,
         }
         heights = np.floor(levels / step * (1 + 1e-12)) * step if step else levels
@@ -249,5 +249,5 @@ class Dynamics(ABC):
 def _check_constant(doubt: float, wanted: float) -> None:
     if not doubt <= wanted:
         warn_inaccurate(
-            f"the constant of the asymptote has a relative error of about {doubt:.1e}; see its `constant_error`"
+            f"the asymptote's constant has a relative error of about {doubt:.1e}; see `constant_error`"
         )

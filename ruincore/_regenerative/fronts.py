@@ -121,7 +121,7 @@ class BjorkGrandell(ModelOfLaws):
         """The model with any joint law of level and duration, such as a continuous level.
 
         `periods(rng, size)` returns an array of levels and one of durations. `period_tail="light"` states
-        that level times duration has a tail too light to matter, as when it is bounded; `asymptotic` needs that.
+        that level times duration is too light to matter, as when it is bounded; `asymptotic` needs that.
         """
         return SampledBjorkGrandell(periods, claims, premium=premium, period_tail=period_tail)
 

@@ -18,7 +18,7 @@ from .dynamics import DOMINATING, INTERMEDIATE, Dynamics
 from .lattice.adaptive import Solution
 from .lattice.mesh import gauss
 from .onoff_paths import OnOffWalk
-from .paths import HIGHEST_SCORE, Walk
+from .paths import HIGHEST_SCORE, Thinning, Walk
 from .phase import Phase, normal_moment
 from .transforms import complex_mgf, is_heavy, is_light, log_mgf, tilted_mean
 
@@ -130,7 +130,9 @@ class OnOff(Dynamics):
         tilt = self._path_tilt(top)
         while self.log_reach(tilt) - tilt * top > math.log(HIGHEST_SCORE):  # a low level wants less
             tilt *= 0.7
-        return OnOffWalk(self, tilt, top, self._thinning(1, True) if self.descent else None)
+        if self.never_gains and not self.descent:
+            return OnOffWalk(self, 0.0, top, Thinning(np.zeros_like, self.scale, 1, True))
+        return OnOffWalk(self, tilt, top, self._thinning(1, True))
 
     def _check_regime(self, lead: str) -> None:
         super()._check_regime(lead)
@@ -153,7 +155,7 @@ class OnOff(Dynamics):
         slope = sum(speed * tilted_mean(law, exponent) for (law, exponent), speed in terms)
         reach = math.exp(self.log_reach(root))
         if self.noisy:
-            # The peak exceeds the end of the on period by the larger of two variables with exponential bounds.
+            # The peak exceeds the end of the on period by the larger of two exponentials at most.
             rates = 2 * np.array([up, -self.down.slope]) / self.up.volatility**2
             return self._theorem_4(levels, slope, reach * (float((rates / (rates - root)).sum()) - 1))
         step = onoff_solver.lattice_step(self)
@@ -168,8 +170,8 @@ class OnOff(Dynamics):
             self.up.check_long_duration(law, name)
             if is_light(law) and len(law.atoms[0]) > 100:
                 raise ValueError(
-                    f"there is no asymptote: Theorems 2 and 3 need sf(x + y) / sf(x) to have a limit, and {name} "
-                    "is discrete; use ruin_probability"
+                    "there is no asymptote: Theorems 2 and 3 need sf(x + y) / sf(x) to have a limit, and "
+                    f"{name} is discrete; use ruin_probability"
                 )
         powers = {name: law.tail.power or 0.0 for name, law in binding.items()}
         by_on = is_light(self.on) and powers.get("on", -math.inf) >= powers.get("shared", -math.inf)

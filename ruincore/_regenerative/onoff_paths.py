@@ -93,7 +93,7 @@ class OnOffWalk(Walk):
         draws = [proposal.draw(rng, len(left)) for proposal in self._proposals] if self._proposals[1:] else []
 
         def chance(gaps: Floats, paths: Integers) -> Floats:
-            times = gaps / self._up.slope
+            times = gaps / max(self._up.slope, 0.0)
             if not draws:
                 return on.sf(times) * (times < left[paths])
             (own, own_ratio), (shared, shared_ratio) = ((t[paths], ratio[paths]) for t, ratio in draws)
@@ -104,7 +104,7 @@ class OnOffWalk(Walk):
         return chance
 
     def _noisy(self, rng: np.random.Generator, left: Floats) -> Chance:
-        """P(passing in the on period), given its length, plus P(only in the off period), given its end too."""
+        """P(passing in the on period | its length) + P(passing only after it | its end as well)."""
         draws = [proposal.draw(rng, len(left)) for proposal in self._proposals]
         ratio = np.prod([ratio for _, ratio in draws], axis=0)
         on = np.minimum(sum(times for times, _ in draws), left)

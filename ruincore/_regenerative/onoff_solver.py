@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _limits
-
 from .._models import arrivals
 from .._penalty import as_penalty
 from .._process import Process
@@ -27,10 +26,22 @@ _CELLS, _CELLS_WITH_PERIODS = 96, 44
 
 
 def solve(model: "OnOff", levels: Floats, rtol: float, atol: float) -> Solution:
-    if model.never_gains and (model.up.slope <= 0 or not model.shared):
-        rising = model.up.slope > 0
-        value = model.rise.sf(levels) if rising else np.zeros_like(levels)
-        return Solution(value, 1e-14 * value + model.on.noise * rising, "exact")
+    if not model.never_gains:
+        return _solve(model, levels, rtol, atol)
+    # No cycle starts above 0, so M is at most the highest rise, and is that if none starts below 0 either.
+    rise = model.up.slope
+    below = levels < (rise * sum(law.support[1] for law in model.on_terms.values()) if rise > 0 else 0)
+    value, error = below * 1.0, np.zeros_like(levels)
+    if not below.any() or not model.descent:
+        return Solution(value, error, "exact")
+    if not model.shared:
+        value = model.rise.sf(levels)
+        return Solution(value, 1e-14 * value + model.on.noise, "exact")
+    value[below], error[below], method = _solve(model, levels[below], rtol, atol)
+    return Solution(value, error, method)
+
+
+def _solve(model: "OnOff", levels: Floats, rtol: float, atol: float) -> Solution:
     if step := lattice_step(model):
         tilt = model.tilt or (36 / model.flows[1] if model.never_gains else 0.0)
         exact = atoms.solve(_atoms(model), step, tilt, levels) if tilt else None

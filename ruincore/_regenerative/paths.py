@@ -9,7 +9,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-
 from typing import Any
 
 import numpy as np
@@ -36,10 +35,11 @@ _MOST_STEPS = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Thinning:
-    """`far` is Theorem 1, which is good to the change over a distance `margin`; the first draw is at `age` steps.
+    """How paths are thinned. The first draw is at `age` steps.
 
-    `conditioned` says that the walk scores every kind of big jump by its probability, not by waiting for one.
-    `stated` is false if `far` comes from a sample, which says little of the tail.
+    `far` is Theorem 1, which is good to its change over the distance `margin`. `conditioned` says that
+    the walk scores every kind of big jump by its probability, not by waiting for one. `stated` is false
+    if `far` comes from a sample, which says little of the tail.
     """
 
     far: Callable[[Floats], Floats]
@@ -99,7 +99,7 @@ class Walk(ABC):
         chance: Callable[[Floats, Integers], Floats],
         extra: Floats | float = 0.0,
     ) -> Floats:
-        """The weight times exp(extra) times `chance(gaps, paths)`, at the levels that a path has not passed."""
+        """The weight times exp(extra) times `chance(gaps, paths)`, at each level not yet passed."""
         paths, places = np.nonzero(state[RECORD, :, None] <= levels)
         weights = state[WEIGHT] - self.tilt * state[POSITION] + extra
         result = np.zeros((state.shape[1], len(levels)))

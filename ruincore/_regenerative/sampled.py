@@ -35,7 +35,7 @@ _LARGE = 0.01  # the share of cycles that stand for the tail
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """`tail` is that of M_1, and `increment` says how that of X compares. `claims` is set for a Cox process."""
+    """`tail` is that of M_1, and `increment` says how that of X compares. A Cox process has `claims`."""
 
     cycles: Cycles
     tail: StatedTail
@@ -84,7 +84,7 @@ class Sampled:
 
     def adjustment_coefficient(self, samples: int, rng: streams.Seed) -> float:
         found = replace(self, first=None).asymptote(
-            np.zeros(1), samples, rng, "there is no adjustment coefficient"
+            np.empty(0), samples, rng, "there is no adjustment coefficient"
         )
         if found.regime != CRAMER:
             raise ValueError(f"there is no adjustment coefficient: the regime is {found.regime}")
@@ -187,18 +187,18 @@ class Sampled:
         variants = self._spliced(batches) if limit < math.inf and not self.claims else [batches]
         if limit == math.inf:
             return self._cramer(levels, variants, lead)
-        growth, error = _combined(variants, lambda batch: np.exp([batch.log_growth(limit)]))
-        if self.increment is None and not self.claims and not growth[0] > 1 + _SURE * error[0]:
+        growth, error = _combined(variants, lambda batch: np.array([batch.log_growth(limit)]))
+        if self.increment is None and not self.claims and not growth[0] > _SURE * error[0]:
             raise ValueError(
                 f"{lead} that can be trusted: the regime depends on whether the tail of the increment is "
                 "'lighter' than that of the maximum or 'comparable' to it; give increment_tail"
             )
-        if abs(growth[0] - 1) <= _SURE * error[0] < math.inf:
+        if abs(growth[0]) <= _SURE * error[0] < math.inf:
             raise ValueError(
-                f"the model is on or near the boundary between two regimes: at s = {limit:.6g}, E exp(s X) is "
-                f"{growth[0]:.4g} +- {error[0]:.2g}, which cannot be told from 1; more samples may decide"
+                f"the model is on or near the boundary between two regimes: at s = {limit:.6g}, "
+                f"log E exp(s X) is {growth[0]:.2g} +- {error[0]:.2g}; more samples may tell it from 0"
             )
-        if growth[0] > 1:
+        if growth[0] > 0:
             return self._cramer(levels, variants, lead)
         if self.claims:
             raise ValueError(f"{lead}: E exp(s X) is below 1 where the claims' transform ends; use simulate")
@@ -226,7 +226,7 @@ class Sampled:
 
     def _cramer(self, levels: Floats, variants: list[list[Batch]], lead: str) -> Asymptote:
         some = variants[0][0]
-        if not self.claims and common_step(some.increments) > 1e-4 * some.increments.std():
+        if levels.size and not self.claims and common_step(some.increments) > 1e-4 * some.increments.std():
             raise ValueError(f"{lead}: Theorem 4 needs increments that do not lie on a lattice; use simulate")
 
         def constants(batch: Batch) -> Floats:
@@ -286,8 +286,8 @@ class Sampled:
         rate = found.adjustment_coefficient if found.regime == CRAMER else found.decay_rate
         if isinstance(first, Law) and abscissa(first) <= rate:
             raise ValueError(
-                f"the asymptote is not known here: first_tail decays at the rate {abscissa(first):.6g}, no faster "
-                f"than the rest at {rate:.6g}, so it depends on the joint tail of the first cycle; use simulate"
+                f"the asymptote is not known here: first_tail decays at the rate {abscissa(first):.6g} and "
+                f"the rest at {rate:.6g}, so it depends on the joint tail of the first cycle; use simulate"
             )
         weights = np.exp(rate * increments)
         factor, moved = float(weights.mean()), float((increments * weights).mean() / weights.mean())

@@ -154,8 +154,8 @@ class Switching(Dynamics):
                 level.phase.check_long_duration(level.duration, level.name)
                 if level.phase.drift == 0 and level.phase.variance == math.inf:
                     raise ValueError(
-                        f"the asymptote is not known here: {level.name} is heavy-tailed at a level without drift, "
-                        "which needs claims with a finite variance; use ruin_probability or simulate"
+                        f"the asymptote is not known here: {level.name} is heavy-tailed at a level without "
+                        "drift, which needs claims with a finite variance; use ruin_probability or simulate"
                     )
         return self._theorem_1(levels, claims_per_cycle=self.claims_per_cycle)
 
@@ -196,7 +196,7 @@ class Switching(Dynamics):
             return self._extrapolated(levels, INTERMEDIATE, shape)
         if not all(is_heavy(level.duration) for level in binding):
             raise ValueError(
-                "the model is on the boundary between two regimes: a heavy-tailed and a light-tailed duration "
+                "the model is on the boundary between two regimes: a heavy and a light duration "
                 f"give the same rate of decay, {rate:.6g}; use ruin_probability"
             )
         for level in binding:

@@ -15,8 +15,7 @@ from ..._limits import UNDERFLOW
 from ..._types import Floats
 from .mesh import Mesh
 
-TERMS = 12
-DEEPEST = 668.0  # tilt x at which exp(-tilt x) is UNDERFLOW
+_DEEPEST = 668.0  # tilt x at which exp(-tilt x) is UNDERFLOW
 _MARGIN = 30.0  # tilt times the distance from the highest level to the end
 _FARTHEST = 1e15  # scales; past this a heavy tail is continued by its asymptote
 _ROUNDS = 14
@@ -68,7 +67,7 @@ def solve(scheme: Scheme, levels: Floats, rtol: float, atol: float) -> Solution:
 def ceiling(scheme: Scheme, top: float) -> float:
     """The highest level up to `top` that the lattice is to reach."""
     if scheme.tilt:
-        return min(top, DEEPEST / scheme.tilt)
+        return min(top, _DEEPEST / scheme.tilt)
     top = min(top, _FARTHEST * scheme.scale)
     trials = top * 0.9 ** np.arange(400)
     return float(trials[np.argmax(scheme.far(trials) > UNDERFLOW / 10)])
@@ -90,7 +89,8 @@ def first_mesh(scheme: Scheme, top: float, rtol: float) -> Mesh:
         edges = _subdivide(edges, np.log(edges[1:] / np.maximum(edges[:-1], scale)) / math.log(2.5), True)
     else:
         edges = _heavy_edges(scheme, edges, top, rtol)
-    return _mesh(scheme, _with_kinks(edges, scheme.shifts))
+    terms = 12 if rtol < 1e-5 else 10 if rtol < 5e-4 else 8
+    return _mesh(scheme, _with_kinks(edges, scheme.shifts), terms)
 
 
 def _refine(scheme: Scheme, levels: Floats, rtol: float, atol: float) -> tuple[Floats, Floats]:
@@ -107,7 +107,7 @@ def _refine(scheme: Scheme, levels: Floats, rtol: float, atol: float) -> tuple[F
         edges = mesh.edges if excess <= 1 or stalled else pair.refined(levels, sizes, rtol)
         if len(edges) == len(mesh.edges):
             break
-        mesh = _mesh(scheme, edges)
+        mesh = _mesh(scheme, edges, mesh.terms)
     return min(history, key=lambda entry: entry[0])[1].at(levels)
 
 
@@ -117,7 +117,7 @@ class _Pair:
     def __init__(self, scheme: Scheme, mesh: Mesh) -> None:
         self.scheme, self.mesh = scheme, mesh
         self.fine = scheme.solve(mesh)
-        self.change = self.fine - np.pad(scheme.solve(replace(mesh, terms=TERMS - 2)), ((0, 0), (0, 2)))
+        self.change = self.fine - np.pad(scheme.solve(replace(mesh, terms=mesh.terms - 2)), ((0, 0), (0, 2)))
         self.distance = np.abs(self.change).sum(axis=1)
         self.cut = 0.0  # the absolute error of the value assumed past the end
         if not mesh.tilt and scheme.end is None:
@@ -171,6 +171,8 @@ def _continued(
     else:
         last = _far(scheme, near[-1:])
         decay, doubt = _far(scheme, levels) / np.maximum(last, 1e-308), np.abs(value - last)
+        if doubt[-1] > value[-1] / 2:  # the asymptote has not taken over, so it is only known to fall
+            return np.where(levels > near, value * decay, value), error + value * (levels > near)
     past = levels > near
     return np.where(past, value * decay, value), np.where(past, (error + doubt) * decay, error)
 
@@ -181,8 +183,8 @@ def _far(scheme: Scheme, x: Floats) -> Floats:
     return odds / (1 + odds)
 
 
-def _mesh(scheme: Scheme, edges: Floats) -> Mesh:
-    return Mesh(edges, TERMS, scheme.tilt, 0.0 if scheme.tilt else float(_far(scheme, edges[-1:])[0]))
+def _mesh(scheme: Scheme, edges: Floats, terms: int) -> Mesh:
+    return Mesh(edges, terms, scheme.tilt, 0.0 if scheme.tilt else float(_far(scheme, edges[-1:])[0]))
 
 
 def _geometric(low: float, high: float, ratio: float) -> Floats:

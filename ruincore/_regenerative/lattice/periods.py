@@ -23,7 +23,6 @@ from .mesh import Mesh, analysis, compose, gauss, polynomials
 from .weighted import Weighted
 
 _TAYLOR_TERMS = 15  # enough where the generator times the step has norm 1/2
-_SMOOTH = 1e-9  # the last coefficients of a leaf, over its first
 _NEGLIGIBLE = 1e-14  # of a light tail
 _SPLITS = 24  # on one tier of the tree, which bounds the memory
 
@@ -94,7 +93,8 @@ def _integrate(mesh: Mesh, phase: Phase, duration: Law, Y: Floats, G: Floats, H:
 
 def _tree(weight: Weighted, longest: float, terms: int, floor: float) -> tuple[float, list[_Tier]]:
     """The width, at most `longest`, of the narrowest intervals, and the tiers from these up to the root."""
-    present = np.flatnonzero(weight.coefficients[:, 0] > _SMOOTH * floor)
+    smooth = 10.0 ** (1 - terms)  # the last coefficients of a leaf, over its first
+    present = np.flatnonzero(weight.coefficients[:, 0] > 1e-9 * floor)
     end = float(weight.edges[present[-1] + 1]) if present.size else longest
     depth = max(math.ceil(math.log2(end / longest)), 0)
     tiers, positions = [], [0]
@@ -102,7 +102,7 @@ def _tree(weight: Weighted, longest: float, terms: int, floor: float) -> tuple[f
         width, starts = end / 2**tier, np.array(positions, np.float64)
         series = weight.on_intervals(starts * width, (starts + 1) * width, terms + 2)
         rough = np.abs(series[:, terms:]).sum(axis=1)
-        wanting = np.flatnonzero((rough > _SMOOTH * np.maximum(series[:, 0], floor)) & (tier < depth))
+        wanting = np.flatnonzero((rough > smooth * np.maximum(series[:, 0], floor)) & (tier < depth))
         split = [positions[k] for k in wanting[np.argsort(-rough[wanting])[:_SPLITS]]]
         rows = zip(positions, series[:, :terms], strict=True)
         tiers.append(_Tier({k: row for k, row in rows if k not in split and row.any()}, split))
