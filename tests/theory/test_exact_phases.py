@@ -87,6 +87,15 @@ def test_a_loading_too_small_for_double_precision_is_reported():
     assert_honest(found, expected.ravel(), 1e-3)
 
 
+def test_a_value_that_only_rounding_made_zero_is_reported():
+    """The drift is lost beside this volatility; the truth is exp(-6). An ordinary zero stays silent."""
+    model = rc.CramerLundberg(1, stats.gamma(3), loading=0.1, volatility=1e20)
+    with pytest.warns(rc.AccuracyWarning):
+        found = model.ruin_probability(1e41, method="exact")
+    assert abs(found.value - np.exp(-6)) <= found.error
+    assert model.replace(volatility=1).ruin_probability(1e41, method="exact").error == 0
+
+
 def test_erlang_waits_with_a_premium_other_than_one():
     """psi = (1 - R) exp(-R u) for unit exponential claims; the values are from 60 digits."""
     model = rc.SparreAndersen(rc.PhaseType.erlang(2, rate=2), stats.expon(), premium=1.2)

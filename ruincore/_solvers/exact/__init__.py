@@ -20,7 +20,7 @@ def obstacle(process: Process, query: Query) -> str | None:
         return None
     if process.debit or process.credit:
         return "with interest it needs Poisson arrivals and exponential claims, without volatility or gains"
-    if query.penalty.kind not in deficit.KINDS:
+    if not deficit.applies(query.penalty):
         return (
             "the penalty must be one of the deficit penalties of ruincore.penalties, unless arrivals are "
             "Poisson and claims exponential, without volatility or gains"
@@ -30,7 +30,7 @@ def obstacle(process: Process, query: Query) -> str | None:
 
 def fast(process: Process, query: Query) -> bool:
     """Whether this route applies and is quicker than the general solvers."""
-    if query.penalty.kind not in deficit.KINDS or obstacle(process, query) is not None:
+    if not deficit.applies(query.penalty) or obstacle(process, query) is not None:
         return False
     if _is_classical_exponential(process):
         return quadratures(process, query.levels) <= _QUICK_QUADRATURES
@@ -42,7 +42,7 @@ def solve(process: Process, query: Query) -> Curve:
     """The solution of a problem without an obstacle. Its errors say whether the tolerance was met."""
     if not _is_classical_exponential(process):
         return phases.PhaseCurve(process, query)
-    if query.penalty.kind in deficit.KINDS:
+    if deficit.applies(query.penalty):
         return ExponentialCurve(process, query)
     return PenalisedCurve(process, query)
 

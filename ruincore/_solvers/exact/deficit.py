@@ -8,8 +8,15 @@ from ..._kernels.fluid import transition
 from ..._penalty import Penalty
 from ..._types import Floats
 
-KINDS = frozenset({"one", "deficit_at_most", "deficit_exceeds", "deficit_moment"})
 ERROR = 2e-13  # the relative error of `payoffs` for a penalty other than w = 1
+_HIGHEST_MOMENT = 170
+
+
+def applies(penalty: Penalty) -> bool:
+    """Whether `payoffs` takes this penalty."""
+    if penalty.kind == "deficit_moment":
+        return penalty.parameter <= _HIGHEST_MOMENT
+    return penalty.kind in ("one", "deficit_at_most", "deficit_exceeds")
 
 
 def payoffs(penalty: Penalty, T: Floats, depth: float) -> Floats:

@@ -19,6 +19,7 @@ from ..query import Query, Values
 from . import deficit
 
 _EPS = float(np.finfo(float).eps)
+_LOST = 0.01  # a relative error beyond which its first-order estimate means nothing
 _MOST_PHASES = 1200
 _MOST_STORED = 60_000_000  # entries of the squares of exp(U step)
 _THINNEST_LAYER = 1e-100  # the boundary layer of the Brownian motion, in mean claims
@@ -82,6 +83,10 @@ class PhaseCurve:
         causes, targets = both.shape[2] // len(self._spread), len(self._spread)
         size = both[:, :, 0] if both.shape[2] == 1 else np.einsum("uij->ui", both)
         error = np.abs(size) * (self._floor + self._descent.blur * levels)[:, None]
+        if (lost := self._descent.blur * levels > _LOST).any():
+            # Rounding may be all that made these values small; the last level to be trusted bounds them.
+            trusted = self._descent.at(np.array([_LOST / self._descent.blur]))
+            error[lost] = np.abs(size[lost]) + 2 * np.abs(trusted).sum(axis=2).max()
         if self._twin is not None:
             error = 4 * error + 16 * np.abs(both - self._twin.at(levels)).sum(axis=2)
         if not (self._descent.converged and math.isfinite(error.sum())):
