@@ -26,7 +26,7 @@ ctypedef fused number:
 cdef enum:
     P = 16
     JUMP = P - 1
-    SMALL = 80  # up to this many rows, plain loops beat the call into LAPACK
+    SMALL = 64  # up to this many rows, plain loops beat the call into LAPACK
 
 cdef struct Shapes:
     # One cell's operators on one state, as [increment, coefficient].

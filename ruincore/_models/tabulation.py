@@ -84,7 +84,7 @@ class Tabulation:
                 oscillation = _mean(by_oscillation.sum(axis=2), initial)
             value = claim + oscillation if bounds is None else (claim + oscillation).clip(*bounds)
             by_state = by_claim if by_oscillation is None else by_claim + by_oscillation
-            error = _mean(error, initial)
+            error = _mean(error, initial) + self._doubt(value)
         if not np.isfinite(value).all():
             raise ValueError("the solution is not finite: the penalty or the model's scales overflow")
         return Result(
@@ -103,6 +103,15 @@ class Tabulation:
         """The same result, after a warning if it misses the tolerance."""
         check_accuracy(result.value, result.error, self.rtol, self.atol)
         return result
+
+    def _doubt(self, value: Floats) -> Floats | float:
+        """The effect of survival functions that have only absolute accuracy, such as 1 - cdf."""
+        process, arrivals = self.process, self.process.arrivals
+        if not any(law.doubt for law in arrivals.laws) or not value.size:
+            return 0.0
+        slip = sum(rate * law.doubt for rate, law in zip(arrivals.frequencies, arrivals.laws, strict=True))
+        speed = min(max(1e-6 * process.premium, abs(process.drift)), process.premium)
+        return slip / speed * max(1.0, float(np.abs(value).max())) * self.open.ravel()
 
     def _with_immediate(self, solved: Values | None, paid: Floats | float) -> Values:
         states, closed = self.process.arrivals.states, ~self.open.ravel()

@@ -48,6 +48,11 @@ class Profile:
         self.rungs.append(rung)
         self.solutions.append(solution)
 
+    def mesh_for(self, query: Query, rung: float) -> Floats:
+        """A start for the series along a contour: the mesh of its first term, at a hundredth of the cost."""
+        first_term = replace(query, discount=rung / self.span)
+        return solve_problem(self.problem, first_term, lift=lift(rung)).edges
+
     def _logarithm(self, solution: Solution, rung: float, levels: Floats) -> Floats:
         values = solution.values(levels, np.zeros(len(levels), np.intp))
         bound = np.maximum(np.abs(values.total) + values.error, 1e-10 * UNDERFLOW)

@@ -20,7 +20,8 @@ from .contour import lift
 
 _TERMS = (36, 54, 84, 128, 200, 320, 512, 820, 1300, 2100)
 _EULER_ORDER = 12
-_MOST_WORK = 2e10  # multiplications in one pass beyond the shortest series, about ten seconds
+_MOST_WORK = 2e11  # multiplications along one contour, about twenty seconds
+_MOST_WORK_IN_ALL = 6e11
 _BATCH_ENTRIES = 4_000_000
 
 
@@ -32,49 +33,47 @@ class Inversion:
     ) -> None:
         self.problem, self.span, self.shares, self.rung = problem, span, shares, rung
         self.top = targets.top
-        self._truncations: dict[Solution, Fields] = {}
         self.terms = _TERMS[0]
+        self._solved: tuple[Floats, list[Fields]] = edges, []
+        self._budget = math.inf
         self.solution = refine(problem, edges, self._attempt, targets)
-        for self.terms in _TERMS[1:]:  # noqa: B020
-            x, cells, curves = targets.probes(self.solution)
-            allowed = targets.allowed(self.solution.read(x, cells, curves)[0])
-            allowed = np.maximum(allowed, 4 * self.solution.noise[curves, cells])
-            if np.all(self._truncation(x, cells, curves) <= 0.6 * allowed) or self._too_long(
-                self.solution.edges
-            ):
+        while (miss := self._miss(targets)) > 1 and self.terms < _TERMS[-1]:
+            # Near a kink in time the error falls only as a power of the length: take longer strides.
+            wanted = self.terms * min(miss**0.25, 2.4)
+            self.terms = next((terms for terms in _TERMS if terms > wanted), _TERMS[-1])
+            try:
+                self.solution = refine(problem, self.solution.edges, self._attempt, targets)
+            except MeshTooLarge:
                 break
-            self.solution = refine(problem, self.solution.edges, self._attempt, targets)
-        self._truncations = {self.solution: self._truncations[self.solution]}
+        del self._solved
 
     def values(self, levels: Floats, curves: Integers) -> Values:
         """The values with all errors but the alias."""
         values = self.solution.values(levels, curves)
-        x = np.maximum(levels + self.problem.origin, 0)
-        error = values.error + self._truncation(x, self.solution.cells_of(x), curves).sum(axis=1)
-        error[x > self.top] = np.inf
-        return values._replace(error=error)
+        values.error[levels + self.problem.origin > self.top] = np.inf
+        return values
 
-    def _truncation(self, x: Floats, cells: Integers, curves: Integers) -> Floats:
-        gaps = self._truncations[self.solution].at(self.solution.edges, x, cells, curves)
-        error: Floats = 2 * np.abs(gaps).max(axis=1)
-        return error
-
-    def _too_long(self, edges: Floats) -> bool:
-        cells = len(edges) - 1
-        return 8 * self.terms * self.problem.work(cells) > _MOST_WORK and (
-            self.terms > _TERMS[0] or cells > 150
-        )
+    def _miss(self, targets: Targets) -> float:
+        """The error of ending the series, as a multiple of its share of the tolerance."""
+        x, cells, curves = probes = targets.probes(self.solution, every=True)
+        allowed = targets.allowed(self.solution.read(x, cells, curves)[0])
+        allowed = np.maximum(allowed, 4 * self.solution.noise[curves, cells])
+        return float((self.solution.truncation(*probes) / allowed).max()) / 0.6
 
     def _attempt(self, edges: Floats, watched: int) -> Solution:
-        if self._truncations and self._too_long(edges):
+        problem = self.problem
+        cost = 8 * self.terms * problem.work(len(edges) - 1)
+        if self._budget == math.inf:
+            self._budget = max(min(_MOST_WORK, _MOST_WORK_IN_ALL - problem.spent), 4 * cost)
+        if cost > self._budget:
             raise MeshTooLarge
-        operator = self.problem.on(edges, lift(self.rung))
+        self._budget -= cost
+        problem.spent += cost
+        operator = problem.on(edges, lift(self.rung))
         fields, gaps, envelope = self._sum(operator)
         roughness = remove_kinks(operator, fields, np.zeros(len(self.shares), np.intp), 1.0)
         remainder = grid.remainder(operator, 1 / self.span)
-        solution = Solution(operator, fields, roughness, remainder, envelope=envelope)
-        self._truncations[solution] = gaps
-        return solution
+        return Solution(operator, fields, roughness, remainder, envelope=envelope, gaps=gaps)
 
     def _sum(self, operator: Operator) -> tuple[Fields, Fields, Floats]:
         """The series; its gaps to two shorter ones, in the place of the two orders; and its envelope."""
@@ -86,14 +85,17 @@ class Inversion:
         )
         weights = np.concatenate([full, *(full - short for short in shorter)])
         values = slopes = envelope = np.zeros(1)
+        known = self._solved[1] if self._solved[0] is operator.edges else []
         first, batch = 0, []
         for k, exponent in enumerate(exponents):
-            batch.append(operator.solve(complex(exponent) / self.span))
+            batch.append(known[k] if k < len(known) else operator.solve(complex(exponent) / self.span))
             if k + 1 == self.terms or len(batch) * batch[0].slopes.size > _BATCH_ENTRIES:
                 part, terms = weights[:, first : k + 1], np.concatenate([term.values for term in batch])
                 values = values + _real_sum(part, terms)
                 slopes = slopes + _real_sum(part, np.concatenate([term.slopes for term in batch]))
                 envelope = envelope + np.tensordot(np.abs(part[: len(full)]), np.abs(terms[:, :, 0]), 1)
+                if first == 0:  # a longer series on the same mesh starts from these
+                    self._solved = operator.edges, batch
                 first, batch = k + 1, []
         reach = np.ones(len(operator.edges))
         (values, *value_gaps), (slopes, *slope_gaps) = np.split(values, 3), np.split(slopes, 3)

@@ -93,7 +93,7 @@ class _Octave:
                 served[1:] |= served[:-1] & (curves[1:] == curves[:-1])
             part = replace(query, levels=levels[served], rtol=0.8 * query.rtol, atol=0.8 * query.atol)
             targets = Targets.of(part, problem.origin, curves[served])
-            edges = profile.solutions[rung].edges
+            edges = profile.mesh_for(part, profile.rungs[rung])
             self.inversions.append(Inversion(problem, edges, targets, span, self.shares, profile.rungs[rung]))
 
     def at(self, levels: Floats, times: Floats) -> Values:

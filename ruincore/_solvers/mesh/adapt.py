@@ -46,19 +46,21 @@ class Targets:
     def top(self) -> float:
         return float(self.x.max())
 
-    def probes(self, solution: Solution) -> tuple[Floats, Integers, Integers]:
-        """The first and last target of each curve in each cell: distances, cells and curves."""
-        x, curves = self._spread(solution.edges) if self.dense else (self.x, self.curves)
+    def probes(self, solution: Solution, *, every: bool = False) -> tuple[Floats, Integers, Integers]:
+        """The first and last target of each curve in each cell, or `every` one: distances, cells, curves."""
+        x, curves = self._spread(solution.edges, 9 if every else 2) if self.dense else (self.x, self.curves)
         cells = solution.cells_of(x)
+        if every:
+            return x, cells, curves
         key = curves * len(solution.edges) + cells
         ends = np.ones(len(x), bool)
         ends[1:-1] = key[2:] != key[:-2]
         return x[ends], cells[ends], curves[ends]
 
-    def _spread(self, edges: Floats) -> tuple[Floats, Integers]:
-        points = np.stack([edges[:-1], np.nextafter(edges[1:], 0)], axis=1).ravel()
-        present, first, count = np.unique(self.curves, return_index=True, return_counts=True)
-        spread = np.clip(points, self.x[first, None], self.x[first + count - 1, None])
+    def _spread(self, edges: Floats, count: int) -> tuple[Floats, Integers]:
+        points = np.linspace(edges[:-1], np.nextafter(edges[1:], 0), count, axis=1).ravel()
+        present, first, number = np.unique(self.curves, return_index=True, return_counts=True)
+        spread = np.clip(points, self.x[first, None], self.x[first + number - 1, None])
         return spread.ravel(), np.repeat(present, len(points))
 
     def allowed(self, entries: Floats) -> Floats:
@@ -110,7 +112,7 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
         cells = _to_split(excess, unresolved)
         finer = edges
         if cells.size:
-            splitter = splitter or grid.Splitter(problem)
+            splitter = splitter or grid.Splitter(problem, targets.top)
             finer = splitter.split(solution, cells, excess[cells], unresolved)
         if too_short:
             finer = grid.extend(finer, problem.origin, _fall(solution), review.closure)
@@ -118,9 +120,7 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
             break
         edges = finer
     if best is None:
-        raise ValueError(
-            "the model needs a mesh past the solver's limit on memory; use fewer states or levels"
-        )
+        raise MeshTooLarge
     return best
 
 
@@ -129,12 +129,17 @@ def _review(solution: Solution, targets: Targets) -> _Review:
     value, error = solution.read(x, cells, curves)
     allowed = targets.allowed(value)
     noise = solution.noise[curves, cells]
-    allowed = np.maximum(allowed, 4 * noise)
+    # There is no use in a mesh much better than what else limits the answer.
+    allowed = np.maximum(allowed, 4 * noise + solution.truncation(x, cells, curves))
     excess = (error / allowed).max(axis=(1, 2))
     closure = float((solution.closure[curves] / allowed).max())
     own = (solution.local[curves, cells] / allowed).max(axis=(1, 2))
     local = np.zeros(len(solution.edges) - 1)
     np.maximum.at(local, cells, own)
+    # A cell inherits part of the error in the slope of the one below, which is split along with it.
+    below = np.maximum(cells - 1, 0)
+    inherited = (solution.local[curves, below] / allowed).max(axis=(1, 2)) / 20
+    np.maximum.at(local, below, np.minimum(inherited, own))
     worst = float(excess.max())
     polluted = float(np.where(own < excess / 30, excess, excess * (own <= 0.35)).max())
     return _Review(worst if worst == worst else math.inf, closure, local, polluted)
@@ -143,6 +148,8 @@ def _review(solution: Solution, targets: Targets) -> _Review:
 def _coarseness(solution: Solution, targets: Targets, watched: int, step: float) -> Floats:
     """The error of each cell's polynomial, relative to what it could disturb."""
     scale = targets.allowed(solution.scale[:, 1:]) / (_MARGIN * targets.rtol)
+    # Where the solution rises, an error counts against the larger values that it feeds.
+    scale[:, watched - 1 :: -1] = np.maximum.accumulate(scale[:, watched - 1 :: -1], axis=1)
     felt = np.maximum(solution.fields.influence[watched:-1, None, None], 1e-200)
     scale[:, watched:] = np.maximum(scale[:, watched:], scale[:, watched - 1, None] / felt)
     relative = (np.maximum(solution.local - 4 * solution.noise, 0) / scale).max(axis=(0, 2, 3))

@@ -20,7 +20,7 @@ from .upwind import rising_cells
 
 TERMS = 16
 COARSE_TERMS = 13  # the second solution, against which the first is measured, reuses the same blocks
-_JITTER = 4e-16  # rounding in the tables and blocks, where the survival function is large
+_JITTER = 3e-15  # rounding in the tables and blocks, where the survival function is large
 _MOST_BLOCKS = 100_000  # 200 MB
 _MOST_ENTRIES = 100_000_000  # of the sweep's workspace
 _MOST_CELLS = 3000
@@ -28,8 +28,13 @@ _MOST_CELLS = 3000
 Numbers = NDArray[Any]  # real or complex
 
 
-class MeshTooLarge(Exception):
-    """The mesh is past the limits on memory."""
+class MeshTooLarge(ValueError):
+    """The mesh is past the limits on memory or work."""
+
+    def __str__(self) -> str:
+        return (
+            "the model needs a mesh past the solver's limits; use fewer states or distinct laws, or simulate"
+        )
 
 
 class Problem:
@@ -42,6 +47,7 @@ class Problem:
         self.columns = len(system.struck) + system.boundary.shape[1]
         self.survivals: list[Table] = []
         self.omegas: list[list[Table]] = []
+        self.spent = 0.0  # work booked by those who solve it many times
         self.store = BlockStore(_MOST_BLOCKS)
         law, target, equation = np.nonzero(system.rates.transpose(0, 2, 1))
         sources = np.stack(np.nonzero(system.rates.any(axis=1)), axis=1)

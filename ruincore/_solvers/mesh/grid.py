@@ -121,8 +121,8 @@ def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
 class Splitter:
     """Chooses the new edges inside cells that are too wide."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.origin = problem.origin
+    def __init__(self, problem: Problem, top: float) -> None:
+        self.origin, self.top = problem.origin, top
         self.kinks, self.strength = _solution_kinks(problem)
 
     def split(self, solution: Solution, cells: Integers, excess: Floats, unresolved: Flags) -> Floats:
@@ -134,15 +134,19 @@ class Splitter:
         at_left = slow & (np.abs(slopes[:, 11:] @ _ALTERNATING[11:]) > 0.99 * upper)
         at_right = slow & (np.abs(slopes[:, 11:].sum(axis=1)) > 0.99 * upper)
         sides = (at_right * 1 - at_left) * (~unresolved[cells] | (cells == 0))
-        natural = _decay_length(solution, unresolved)
+        natural, frontier, top = _decay_length(solution, unresolved), edges[unresolved.argmax()], self.top
         points: list[float] = []
         for k, miss, side in zip(cells, excess.tolist(), sides.tolist(), strict=True):
             left, right = float(edges[k]), float(edges[k + 1])
-            if right - left > 1e-13 * right and right - left > 1e-280:
-                parts = 2 if miss < 1000 else 4
-                if unresolved[k] and right - left > 4 * natural:
-                    parts = 2 ** min(math.ceil(math.log2((right - left) / natural)), 5)
-                points += self._at_kinks(left, right) or self._evenly(left, right, parts, miss, side)
+            if right - left <= max(1e-13 * right, 1e-280):
+                continue
+            if unresolved[k] and right - left > 3 * natural:
+                # Follow the fall as far as it matters, which is a few cells past the last level.
+                width = (right - left) / 2 ** min(math.ceil(math.log2((right - left) / natural)), 5)
+                stop = min(right, max(top, frontier) + 4 * natural + width)
+                points += np.arange(left + width, stop - width / 2, width).tolist()
+            else:
+                points += self._at_kinks(left, right) or self._evenly(left, right, miss, side)
         return _tidy(np.concatenate([edges, points]), self.origin)
 
     def _at_kinks(self, left: float, right: float) -> list[float]:
@@ -160,7 +164,7 @@ class Splitter:
         widest = max(pairwise([left, *points, right]), key=lambda cell: cell[1] - cell[0])
         return [*points, sum(widest) / 2] if widest[1] - widest[0] > 0.8 * (right - left) else points
 
-    def _evenly(self, left: float, right: float, parts: int, excess: float, side: int) -> list[float]:
+    def _evenly(self, left: float, right: float, excess: float, side: int) -> list[float]:
         width, bits = right - left, math.log2(min(max(excess, 1), 1e30))
         anchor = self.origin if left >= self.origin else 0.0
         if left > anchor and right - anchor > 3 * (left - anchor):
@@ -168,6 +172,7 @@ class Splitter:
         if side:
             gaps = [width / 2**k for k in (1, 2, 3, 5, 7, 9, 11, 13)[: 1 + int(bits / 3)]]
             return [left + gap if side < 0 else right - gap for gap in gaps]
+        parts = 2 if excess < 1000 else 4
         return [left + width * k / parts for k in range(1, parts)]
 
 

@@ -22,7 +22,8 @@ class Solution:
     other cells and rounding contribute; `local`, the size of the highest terms of that gap on the
     cell; `noise`, which no finer mesh removes; and `closure`, the effect of ending the mesh.
 
-    Where the curves are sums that cancel, `envelope` is the sum of the terms' sizes at each edge.
+    Where the curves are sums of a series, `envelope` is the sum of the terms' sizes at each edge, and
+    `gaps` are the differences from two shorter sums.
     """
 
     def __init__(
@@ -33,17 +34,23 @@ class Solution:
         remainder: float,
         *,
         envelope: Floats | None = None,
+        gaps: Fields | None = None,
         flat_end: bool = False,
     ) -> None:
         problem = operator.problem
         self.edges, self.origin, self.struck = operator.edges, problem.origin, problem.system.struck
-        self.fields, self.roughness = fields, roughness
+        self.fields, self.roughness, self._gaps = fields, roughness, gaps
         self.local = np.abs(fields.slopes[:, :, 0] - fields.slopes[:, :, 1]) @ _TAIL_WEIGHTS
         values = fields.values[:, :, 0]
         self.size = np.abs(values)
         terms = self.size if envelope is None else envelope
         self.scale = self.size if envelope is None else np.maximum(self.size, 1e-5 * envelope)
         self.noise = 8 * _EPS * np.maximum(terms[:, 1:], terms[:, :-1])
+        gap = np.abs(values - fields.values[:, :, 1])
+        self._edge_gap = np.maximum(gap[:, 1:], gap[:, :-1])
+        share = np.minimum(gap / (self.size + UNDERFLOW), 1)
+        share[:, -1] = 0
+        self._edge_share = np.maximum(share[:, 1:], share[:, :-1])
         self.table_error = 2 * max(table.error for table in problem.tables)
         last = np.abs(values[:, -2] - values[:, -3]) if flat_end else self.size[:, -2]
         self.closure = remainder * fields.influence[-1] * last.max(axis=2, keepdims=True)
@@ -63,17 +70,26 @@ class Solution:
         """The entries (n, columns, m) of the given curves, and their errors less the closure's."""
         both = self.fields.at(self.edges, x, cells, curves)
         value = both[:, 0]
-        error = 3 * np.abs(value - both[:, 1]) + (self.local + self.noise)[curves, cells]
+        # The gap at a point may vanish by chance, so that at the edges of its cell stands in for it.
+        nearby = np.minimum(self._edge_gap[curves, cells], self._edge_share[curves, cells] * np.abs(value))
+        error = 3 * np.maximum(np.abs(value - both[:, 1]), nearby) + (self.local + self.noise)[curves, cells]
         if self.roughness is not None:
             value = value + self.roughness.at(x, cells, curves)
         return value, error
+
+    def truncation(self, x: Floats, cells: Integers, curves: Integers) -> Floats | float:
+        """The error of ending the series, if the curves are sums of one."""
+        if self._gaps is None:
+            return 0.0
+        error: Floats = 2 * np.abs(self._gaps.at(self.edges, x, cells, curves)).max(axis=1)
+        return error
 
     def values(self, levels: Floats, curves: Integers) -> Values:
         """Curve curves[i] at the surplus levels[i]."""
         x = np.maximum(levels + self.origin, 0)
         cells = self.cells_of(x)
         value, error = self.read(x, cells, curves)
-        error += self.closure[curves] + self.table_error * np.abs(value)
+        error += self.closure[curves] + self.table_error * np.abs(value) + self.truncation(x, cells, curves)
         if self.origin:  # x is known only to the rounding of the ruin level
             steepness = np.abs(self.fields.slopes[:, :, 0, :, :, :3]).sum(axis=-1)[curves, cells]
             error += (_EPS * np.maximum(x, self.origin) / np.diff(self.edges)[cells])[
