@@ -65,6 +65,13 @@ def test_example_5_3_with_b_zero():
     assert_within_error(found, cai_transform(0.75, 2, 2.4, 1, 0.25, u))
 
 
+@pytest.mark.parametrize("method", ["lattice", "picard"])
+def test_the_general_solvers_meet_example_5_3(method):
+    u = [-23, -10, 0, 10]
+    found = book(debit_interest=0.1).gerber_shiu(u, discount=0.03, method=method)
+    assert_allclose(found, cai_transform(1, 2, 2.4, 0.1, 0.03, u), rtol=1e-8)
+
+
 def test_the_limit_at_the_ruin_level():
     """(2.8) and (5.23)."""
     found = book(debit_interest=0.1).gerber_shiu(-24 + 1e-12, discount=0.5, method="exact")
