@@ -26,12 +26,26 @@ RUIN = methodcaller("ruin_probability", [0, 3], rtol=1e-4)
 
 
 @pytest.fixture(scope="module")
-def dask():
+def context():
+    """Fresh processes; where possible from a server that has done the imports once for all of them."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(["ruincore", "scipy.stats", "distributed", "pytest"])
+    forkserver.ensure_running()
+    return multiprocessing.get_context("forkserver")
+
+
+@pytest.fixture(scope="module")
+def dask(context):
     import cloudpickle
     import distributed
+    from dask import config
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     with (
+        config.set({"distributed.worker.multiprocessing-method": context.get_start_method()}),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
@@ -42,8 +56,8 @@ def dask():
 
 
 @pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+def processes(context):
+    with ProcessPoolExecutor(2, context) as pool:
         yield pool
 
 
@@ -76,12 +90,12 @@ def test_one_failing_model_loses_no_other(where):
 @pytest.mark.parametrize(
     "model",
     [
-        rc.SparreAndersen(stats.uniform(0, 2), stats.weibull_min(1.5), loading=0.3, volatility=0.5),
+        rc.SparreAndersen(stats.uniform(0, 2), stats.weibull_min(1.5), loading=1, volatility=0.5),
         rc.CramerLundberg(1, stats.lomax(3), loading=0.5),
     ],
 )
 def test_simulate_is_identical_to_the_last_bit(where, model):
-    run = partial(model.simulate, [[1], [25]], [3, np.inf], paths=2500, rng=7)
+    run = partial(model.simulate, [1, 6, 6], [3, 3, np.inf], paths=2100, rng=7)
     serial, spread = run(), run(**where)
     for name in ("value", "error", "bias", "claims"):
         assert np.array_equal(getattr(serial, name), getattr(spread, name))
@@ -134,9 +148,9 @@ def test_dask_survives_a_lost_worker(dask, tmp_path, function, run):
     assert np.array_equal(found, run(function))
 
 
-def test_a_broken_process_pool_keeps_what_was_finished():
+def test_a_broken_process_pool_keeps_what_was_finished(context):
     with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        ProcessPoolExecutor(1, context) as pool,
         pytest.raises(rc.SweepError, match="BrokenProcessPool") as caught,
     ):
         rc.sweep(call, [int, partial(os._exit, 1), int], executor=pool)

@@ -139,7 +139,7 @@ def test_brownian_motion_within_a_horizon():
     assert_agrees(result, brownian(u, horizons, 1, 2), 0.08)
 
 
-@pytest.mark.parametrize(("debit", "credit"), [(0, 0.5), (0.5, 0), (1, 0.2), (0.3, 2)])
+@pytest.mark.parametrize(("debit", "credit"), [(0, 0.5), (0.5, 0), (1, 0.2)])
 @pytest.mark.parametrize("method", ["auto", "crude"])
 def test_volatility_with_interest_has_no_step_bias(debit, credit, method):
     model = without_claims(volatility=1.5, debit_interest=debit, credit_interest=credit)

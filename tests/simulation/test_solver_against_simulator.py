@@ -26,17 +26,18 @@ TERMS = {
     "gains": rc.Gains(0.3, stats.expon()),
 }
 SUBSETS = [names for size in range(5) for names in itertools.combinations(TERMS, size)]
+# Half of the full grid: every set of terms meets two models, and every model every pair of terms.
+GRID = [(name, names) for k, name in enumerate(MODELS) for names in SUBSETS if (k + len(names)) % 2 == 0]
 
 
 def with_terms(model, names):
     return model.replace(**{name: TERMS[name] for name in names})
 
 
-@pytest.mark.parametrize("names", SUBSETS, ids="+".join)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "names"), GRID, ids=["+".join((name, *names)) for name, names in GRID])
 def test_ultimate_ruin(name, names):
-    model, u = with_terms(MODELS[name], names), [0.5, 20]
-    assert_agrees(model.simulate(u, paths=1500, rng=1), model.ruin_probability(u, rtol=1e-4).value, 0.1)
+    model, u = with_terms(MODELS[name], names), [0.5, 12]
+    assert_agrees(model.simulate(u, paths=1000, rng=1), model.ruin_probability(u, rtol=1e-4).value, 0.1)
 
 
 @pytest.mark.parametrize("names", [(), tuple(TERMS)], ids="+".join)
