@@ -44,7 +44,9 @@ cdef inline number cross_cell(
     return left
 
 
-def sweep(const number[:, ::1] T, const double[::1] edges, number[:, :, :, ::1] series, const number[:, ::1] end):
+def sweep(
+    const number[:, ::1] T, const double[::1] edges, number[:, :, :, ::1] series, const number[:, ::1] end
+):
     """Overwrite the `series` (cells, rows, columns, terms) of S by that of W, and return W at the edges.
 
     `T` is upper triangular with no eigenvalue in the left half plane, and `end` is W at the last edge.

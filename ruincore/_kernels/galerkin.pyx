@@ -42,7 +42,8 @@ cdef void fill_constants() noexcept:
     a[0][0] = 1
     for k in range(MOST_TERMS - 1):
         for n in range(k + 2):
-            shifted = a[k][n] + a[k][n + 1] * (n + 1) / (2 * n + 3) + (a[k][n - 1] * n / (2 * n - 1) if n else 0)
+            shifted = a[k][n] + a[k][n + 1] * (n + 1) / (2 * n + 3)
+            shifted += a[k][n - 1] * n / (2 * n - 1) if n else 0
             a[k + 1][n] = ((2 * k + 1) * shifted / 2 - (k * a[k - 1][n] if k else 0)) / (k + 1)
     for k in range(MOST_TERMS):
         for n in range(MOST_TERMS):
@@ -60,7 +61,9 @@ cdef double half_term(int k, int l) noexcept nogil:
     return HALF[k][l]
 
 
-cdef wide_void merge_pairs(Py_ssize_t pairs, Py_ssize_t entries, Py_ssize_t terms, double* cells) noexcept nogil:
+cdef wide_void merge_pairs(
+    Py_ssize_t pairs, Py_ssize_t entries, Py_ssize_t terms, double* cells
+) noexcept nogil:
     """Project cells 2 j and 2 j + 1 onto cell j, in place."""
     cdef double merged[MOST_TERMS]
     cdef double* left
@@ -177,16 +180,20 @@ def solve(
     forcing |X|, and so is the response to a unit relative error in g.
     """
     cdef Py_ssize_t m = kernel.shape[1], columns = forcing.shape[2], terms = kernel.shape[3] // 2
-    cdef Py_ssize_t cells = 0, most = 0, known = 0, depth, first = 0, new, area = m * m * 2 * terms
+    cdef Py_ssize_t cells = 0, most = 0, known = 0, depth, first = 0, new, entry, area = m * m * 2 * terms
     for depth in range(counts.shape[0]):
         if counts[depth] <= known or (counts[depth] % 2 and depth + 1 < counts.shape[0]):
             raise ValueError("each level needs new cells, and each but the last an even number in all")
         cells, most, known = cells + counts[depth] - known, max(most, counts[depth]), counts[depth] // 2
-    if not (2 <= fewer <= terms <= min(<Py_ssize_t> MOST_UNKNOWN, forcing.shape[3]) and kernel.shape[3] == 2 * terms):
+    if not 2 <= fewer <= terms <= MOST_UNKNOWN or forcing.shape[3] < terms or kernel.shape[3] % 2:
         raise ValueError("the numbers of terms do not fit each other")
     if not (0 < cells <= min(kernel.shape[0], forcing.shape[0]) and kernel.shape[2] == forcing.shape[1] == m):
         raise ValueError("kernel and forcing do not fit the lattice")
-    results = np.empty((cells, m, columns, terms)), np.empty((cells, m, columns, fewer)), np.zeros((cells, m, fewer))
+    results = (
+        np.empty((cells, m, columns, terms)),
+        np.empty((cells, m, columns, fewer)),
+        np.zeros((cells, m, fewer)),
+    )
     cdef double[:, :, :, ::1] fine = results[0], coarse = results[1]
     cdef double[:, :, ::1] effect = results[2]
     cdef double[::1] blocks = np.empty(most * (m * terms) ** 2)
@@ -207,9 +214,8 @@ def solve(
             renew(&level, &response, &effect[first, 0, 0], fewer, &effect[first, 0, 0])
             merge_pairs(level.count // 2, m * m, 2 * terms, g)
             first, step = first + new, 2 * step
-        g = &effect[0, 0, 0]
-        for first in range(cells * m * fewer):
-            g[first] *= noise
+        for entry in range(cells * m * fewer):
+            (&effect[0, 0, 0])[entry] *= noise
         add_magnitudes(fine, blur, 0, cells, effect)
     return results
 

@@ -31,10 +31,10 @@ cdef inline double norm(Py_ssize_t size, const double* values) noexcept nogil:
     return sqrt(total)
 
 
-cdef inline void add_multiple(Py_ssize_t size, double factor, const double* values, double* out) noexcept nogil:
+cdef inline void add_multiple(Py_ssize_t size, double factor, const double* x, double* out) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(size):
-        out[k] += factor * values[k]
+        out[k] += factor * x[k]
 
 
 cdef inline void multiply(int m, double factor, const double* A, const double* B, double* out) noexcept nogil:
@@ -118,7 +118,7 @@ cdef class Equation:
         cdef double* spare = &self.scratch[1, 0]
         cdef double* decay = &self.scratch[2, 0]
         cdef double size = 0, row
-        cdef int m = self.m, cell, k, j, halvings = 0
+        cdef int m = self.m, cell, k, j, _, halvings = 0
         for k in range(m):
             row = 0
             for j in range(m):
@@ -127,7 +127,7 @@ cdef class Equation:
         while size * ldexp(self.step, -halvings) > 0.5 and halvings < 64:
             halvings += 1
         self.first_moments(P, ldexp(self.step, -halvings), decay)
-        for k in range(halvings):
+        for _ in range(halvings):
             self.double_width(decay)
         memset(W, 0, self.area * sizeof(double))
         set_identity(m, position)
@@ -172,7 +172,7 @@ cdef class Equation:
         return norm(self.area, X)
 
     cdef int newton_step(self, const double* P, const double* residual, double* out) except -1 nogil:
-        """out = P + Newton's step, by GMRES on differences of F among the directions that `deflate` leaves."""
+        """out = P + Newton's step, by GMRES on differences of F in the directions that `deflate` leaves."""
         cdef double H[KRYLOV][KRYLOV + 1]
         cdef double cosine[KRYLOV]
         cdef double sine[KRYLOV]

@@ -52,7 +52,7 @@ def split(
     const double[:, :, :, ::1] whole, const double[:, :, :, ::1] check, const double[:, :, :, :] known,
     const double[:, :] origin, const double[:, :, :] steps,
 ):
-    """The remainder `whole` - `known`, with a spare last column; its errors; and |whole| at both ends of a cell.
+    """The remainder `whole` - `known`, with a spare last column; its errors; and |whole| at the cells' ends.
 
     The error of a cell is the distance to `check`, a solution with fewer terms, plus the larger of the jumps
     to its neighbours, which show a kink so close to an edge that both solutions pass over it. The true
@@ -84,9 +84,10 @@ def split(
                     distance = 0
                     for k in range(terms):
                         rest[cell, i, j, k] = whole[cell, i, j, k] - known[cell, i, j, k]
-                        distance += fabs(
-                            whole[cell, i, j, k] - (check[cell, i, j, k] if k < fewer else known[cell, i, j, k])
-                        )
+                        if k < fewer:
+                            distance += fabs(whole[cell, i, j, k] - check[cell, i, j, k])
+                        else:
+                            distance += fabs(rest[cell, i, j, k])
                     ends = ends_of(&rest[cell, i, j, 0], terms)
                     jump, arriving = fabs(arriving - ends.left), ends.right + steps[cell, i, j]
                     error[cell, i, j] = distance + jump
@@ -120,9 +121,11 @@ def excess(
                 for j in range(columns):
                     row += min(sizes[cell, i, j, 0], sizes[cell, i, j, 1])
                 for j in range(columns):
-                    size = (min(sizes[cell, i, j, 0], sizes[cell, i, j, 1]) + share * row) / (1 + share * columns)
+                    size = min(sizes[cell, i, j, 0], sizes[cell, i, j, 1])
+                    size = (size + share * row) / (1 + share * columns)
                     allowed = atol / columns + rtol * size
                     part = fabs(noise[cell, i]) * (size / row) if row > 0 else 0
-                    ratio = error[cell, i, j] / max(0.9 * allowed - part, 0.1 * allowed + min(part, 1e-6 * size))
+                    allowed = max(0.9 * allowed - part, 0.1 * allowed + min(part, 1e-6 * size))
+                    ratio = error[cell, i, j] / allowed
                     out[cell] = max(out[cell], ratio if ratio == ratio else INFINITY)
     return result

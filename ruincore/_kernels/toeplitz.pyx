@@ -110,14 +110,16 @@ cdef void open_stage(const System* s, const Work* w, Stage* stage) noexcept nogi
     cdef double rate = tilt_rate(s, w, stage)
     rate = <float> rate  # so that rate * j is exact
     for j in range(2 * n):
-        stage.tilt[j] = exp(rate * j) if j % 32 == 0 or j < 32 else stage.tilt[j % 32] * stage.tilt[j - j % 32]
+        i = j % 32
+        stage.tilt[j] = exp(rate * j) if i == 0 or i == j else stage.tilt[i] * stage.tilt[j - i]
         stage.tilt[2 * n + j] = 1 / stage.tilt[j] / n
     for part in range(stage.parts):
         for i in range(s.size):
             for j in range(s.size):
                 transform(
                     w, stage, s.blocks + (part + 1) * n * area + i * s.pitch + j, area,
-                    min(n, w.reach - (part + 1) * n), stage.kernel + ((i * stage.parts + part) * s.size + j) * WIDE,
+                    min(n, w.reach - (part + 1) * n),
+                    stage.kernel + ((i * stage.parts + part) * s.size + j) * WIDE,
                     s.size * stage.parts * s.size * WIDE,
                 )
 
@@ -195,7 +197,8 @@ cdef inline void scalar_step(const System* s, const Work* w, Py_ssize_t now) noe
     cdef const double* x = s.x + now - lags
     cdef double a = s.x[now], b = 0, c = 0, d = 0
     for k in range(0, lags - 3, 4):
-        a, b, c, d = a + row[k] * x[k], b + row[k + 1] * x[k + 1], c + row[k + 2] * x[k + 2], d + row[k + 3] * x[k + 3]
+        a, b = a + row[k] * x[k], b + row[k + 1] * x[k + 1]
+        c, d = c + row[k + 2] * x[k + 2], d + row[k + 3] * x[k + 3]
     a += b + (c + d)
     for k in range(lags - lags % 4, lags):
         a += row[k] * x[k]
@@ -279,7 +282,7 @@ cdef double* allocate(const System* s, Work* w) noexcept nogil:
 cdef int solve_system(const System* system) except -1 nogil:
     cdef Work w
     cdef Py_ssize_t now, k
-    cdef double effort = 0
+    cdef double effort = 10.0 * system.size * system.size * system.size
     if system.known >= system.count:
         return 0
     cdef double* memory = allocate(system, &w)

@@ -50,7 +50,7 @@ def exponent_of(process: Process, discount: float) -> Exponent:
 
 
 class _Slope:
-    """(K(s) - generator) / (c s), in which nothing cancels. The series of the claims serve many values of s."""
+    """(K(s) - generator) / (c s), in which nothing cancels. One set of series serves many values of s."""
 
     def __init__(self, process: Process) -> None:
         self.process, self.low, self.high = process, math.inf, 0.0
@@ -65,11 +65,11 @@ class _Slope:
         claims = dickson_hipp.sweep(np.array([[s]]), self.edges, self.series.copy(), np.zeros((1, m * m)))[0]
         gains = process.gain_rate * process.gain_law.sf_transform(s) if process.gain_law is not None else 0.0
         claims[0, :: m + 1] -= 1 + (process.volatility**2 / 2 * s + gains) / process.premium
-        return -claims.reshape(m, m)
+        return np.asarray(-claims.reshape(m, m), np.float64)
 
 
 def least_root(process: Process, discount: float, pole: float) -> tuple[float, Floats]:
-    """The largest s in [0, pole) at which the Perron root of K(s) is the discount, and its left eigenvector."""
+    """The largest s in [0, pole) at which the Perron root of K(s) is the discount, and its left vector."""
     arrivals, c, drift = process.arrivals, process.premium, process.drift
     stationary, generator = arrivals.stationary, arrivals.generator / c
     if not discount and drift >= 0:
@@ -114,7 +114,7 @@ def _fewest_phases(law: Law) -> tuple[Floats, Floats, Floats]:
 
 
 def _krylov_basis(matrix: Floats, start: Floats) -> Floats:
-    """Orthonormal columns that span all that `matrix` reaches from `start`; the identity if that is everything."""
+    """Orthonormal columns that span what `matrix` reaches from `start`; the identity if that is all."""
     basis = start[:, None] / np.linalg.norm(start)
     while basis.shape[1] < len(matrix):
         vector, size = matrix @ basis[:, -1], np.linalg.norm(np.abs(matrix) @ np.abs(basis[:, -1]))

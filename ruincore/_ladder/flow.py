@@ -36,7 +36,7 @@ class Flow:
 
     @property
     def mass_error(self) -> float:
-        """The relative error of integrals. Cutting a Legendre series short hardly changes them; noise does."""
+        """The relative error of integrals. Cutting a series short hardly changes them; noise does."""
         error = self.error
         return error if error > _TRUNCATION else 5e-4 * error
 

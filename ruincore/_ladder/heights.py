@@ -35,12 +35,16 @@ class Heights:
         self.scale = min(4 / fastest if fastest else math.inf, *(law.scale for law in process.arrivals.laws))
 
     def noise(self, flow: Flow, claims: Floats, kernel: Floats, edges: Floats) -> float:
-        """The relative error of the mass of the series `kernel` of g, which came from the series `claims` of S."""
+        """The relative error of the mass of g, whose series `kernel` came from the series `claims` of S."""
         if kernel is claims:
             return flow.mass_error + _ROUNDING
         widths = edges[1:] - edges[:-1]
-        cancelled = widths @ claims[..., 0].sum(axis=(1, 2)) / (widths @ kernel[..., 0].sum(axis=(1, 2)))
-        return flow.mass_error + self.error + _ROUNDING * max(1, abs(float(cancelled)))
+        cancelled = abs(
+            float(widths @ claims[..., 0].sum(axis=(1, 2)) / (widths @ kernel[..., 0].sum(axis=(1, 2))))
+        )
+        share = abs(cancelled - 1) + (self.states > 1)
+        swept = 5e-17 * len(widths) * share  # the rounding of each cell goes the same way
+        return flow.mass_error + self.error + _ROUNDING * max(1, cancelled) + swept
 
     def mass(self) -> Floats:
         """G, the integral of g."""
@@ -105,7 +109,7 @@ class Heights:
         return values, (flow.error + 4 * _ROUNDING) * sizes.sum(axis=2) + self.error * values.sum(axis=2)
 
     def _from_pdf(self, points: Floats) -> tuple[Floats, Floats]:
-        """Past all kinks. The cells take the edges of the tables too, so that the densities are smooth on them."""
+        """Past all kinks. The cells take the edges of the tables too, so that the densities are smooth."""
         edges = self._mesh(points)
         flow = Flow.of_claims(self.process, edges[-1])
         pieces = np.concatenate([table.edges for table in flow.tables])
@@ -119,7 +123,7 @@ class Heights:
         return values, (1e-12 + self.error) * np.abs(values).sum(axis=2)
 
     def _mesh(self, points: Floats) -> Floats:
-        """Cells that resolve the weights with which g at the sorted points sees S. Then S itself may be rough."""
+        """Cells that resolve the weights with which g at the sorted points sees S, however rough S is."""
         parts = []
         if self.layer:
             points = np.union1d(0, points)
@@ -140,7 +144,7 @@ class Heights:
         return Transform(*(part[:, :m] for part in whole))
 
     def _diffuse(self, series: Floats, edges: Floats) -> tuple[Floats, Floats]:
-        """The convolution with (c / D) exp(-a y), on the cells and at the edges: a transform in the mirror."""
+        """The convolution with (c / D) exp(-a y), on the cells and at the edges: a mirrored transform."""
         signs = (-1.0) ** np.arange(series.shape[-1])
         mirrored = np.ascontiguousarray(series[::-1] * signs * self.speed)
         values = dickson_hipp.sweep(np.array([[self.layer]]), -edges[::-1], mirrored, np.zeros((1, 1)))

@@ -13,7 +13,7 @@ _MOST_SPANS = 4096
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Level l has `counts[l]` cells of width `step * 2**l` from 0 on, and is used past the end of level l - 1."""
+    """Level l has `counts[l]` cells of width `step * 2**l` from 0 on; it serves past the level before."""
 
     step: float
     counts: list[int]
@@ -21,7 +21,8 @@ class Lattice:
     @classmethod
     def covering(cls, top: float, base: float, ends: Mapping[int, float], least: int) -> "Lattice":
         """The least lattice over [0, top] whose cells are no wider than base * 2**k up to ends[k]."""
-        power, counts, known = min(ends), [], 0
+        counts: list[int] = []
+        power, known = min(ends), 0
         step = width = math.ldexp(base, power)
         while True:
             count = max(least, known + 1, math.ceil(min(ends.get(power, 0.0), top) / width))

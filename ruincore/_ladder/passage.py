@@ -22,7 +22,7 @@ _MOST_ENTRIES = 60_000_000
 
 
 class Passage(NamedTuple):
-    """P; the residual of (17) and the estimated distance to the solution, relative to the norm of P's start."""
+    """P, with the residual of (17) relative to its largest rate, and the estimated relative error."""
 
     spectrum: Spectrum
     iterations: int
@@ -33,7 +33,8 @@ class Passage(NamedTuple):
         """Warn if P falls short of eight digits."""
         if self.error > 1e-8:
             warn_inaccurate(
-                f"P and its eigenvalues may have a relative error of {self.error:.1e} after {self.iterations} steps{advice}"
+                f"P and its eigenvalues may have a relative error of {self.error:.1e} "
+                f"after {self.iterations} steps{advice}"
             )
 
 
@@ -97,9 +98,10 @@ class _Problem:
         return Spectrum.of(P * self.unit, self.exponent.root, self.exponent.left)
 
     def start(self) -> Floats:
-        """The rates at which the states are left, less a matrix of rank one that gives the known eigenpair."""
+        """The rates of leaving the states, less a matrix of rank one that gives the known eigenpair."""
         in_model, rates = np.arange(self.size) < self.process.arrivals.states, self.rates / self.unit
-        return np.diag(rates) - np.outer(in_model, self.exponent.left * (rates - self.root))
+        P: Floats = np.diag(rates) - np.outer(in_model, self.exponent.left * (rates - self.root))
+        return P
 
 
 def first_passage(process: Process, discount: float) -> Passage:
@@ -163,7 +165,7 @@ def _breuer(problem: _Problem, known: Passage) -> Passage:
 
 
 def _from_roots(problem: _Problem, known: Passage) -> Passage:
-    """Lemma 1. Each root is found by the secant method on the determinant, from an eigenvalue of Newton's P."""
+    """Lemma 1. Each root is found by the secant method on the determinant, starting from Newton's P."""
     roots, vectors, steps = [complex(problem.exponent.root)], [problem.exponent.left + 0j], 0
     for guess in np.diagonal(known.spectrum.T)[1:]:
         root, vector, taken = _null_pair(problem, complex(guess))

@@ -22,7 +22,7 @@ _WIDEST = 6.0  # the norm of A times the width of a cell, past which the second 
 
 
 class Integrands(Protocol):
-    """Takes linear functionals of S and omega, of shape (n, m, m, k), to those of what is integrated once and twice."""
+    """From linear functionals (n, m, m, k) of S and omega to those of what is integrated once and twice."""
 
     rate: float  # at which further terms grow with the width of a cell
 
@@ -32,7 +32,9 @@ class Integrands(Protocol):
 class OfSolution:
     """s and A s + S X'(0), for a solution of (2) with X(0) = `origin`."""
 
-    def __init__(self, process: Process, discount: float, claims: Flow, omega: Flow | None, origin: Floats) -> None:
+    def __init__(
+        self, process: Process, discount: float, claims: Flow, omega: Flow | None, origin: Floats
+    ) -> None:
         at_zero = claims.at_zero()
         self.origin, self.A = origin, at_zero - process.arrivals.generator / process.premium
         self.A.flat[:: len(self.A) + 1] += discount / process.premium
@@ -105,7 +107,7 @@ def _from_left(matrix: Floats, series: Floats) -> Floats:
 
 @cache
 def _integration(terms: int) -> tuple[Floats, Floats]:
-    """From a series on [0, 1] to the first terms of its single and double integrals, then their end values."""
+    """From a series on [0, 1] to the first terms of its single and double integral, then its end value."""
     integrals = (
         np.polynomial.legendre.legint(np.eye(terms + 2), times, lbnd=-1, scl=0.5) for times in (1, 2)
     )

@@ -46,7 +46,7 @@ class Equation(Protocol):
 
 
 class Goal(NamedTuple):
-    """From `low` to `top`, each entry is wanted to `rtol` of itself, or of `share` of its row if that is more."""
+    """From `low` to `top`, each entry is wanted to `rtol` of itself and of `share` of its row."""
 
     low: float
     top: float
@@ -55,10 +55,14 @@ class Goal(NamedTuple):
     share: float
     effort: float
 
+    def relative(self, size: float) -> float:
+        """The relative error allowed in a value of this size, within the range that a lattice can aim for."""
+        return min(max(self.rtol + self.atol / size, 1e-14), 1e-2)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """X less its known part. The last column of `series` is the effect of noise, and `error` is by cell and row."""
+    """X less its known part. The last column of `series` is the effect of noise; `error` is by row."""
 
     edges: Floats
     series: Floats
@@ -73,7 +77,7 @@ class Solution:
 
 
 class Plan(NamedTuple):
-    """The terms on a cell for the answer and for its check, the fewest cells of a level, and the first lattice."""
+    """Terms on a cell for the answer and for its check, the fewest cells of a level, the first lattice."""
 
     terms: int
     fewer: int
@@ -91,7 +95,7 @@ def plan_for(equation: Equation, goal: Goal) -> Plan:
     if span is not None and span > scale / 4 and kinks[-1] <= 16 * span:
         ends = {min(0, math.floor(math.log2(scale / span))): 0.0, 0: 6 * float(kinks[-1])}
         return Plan(16, 13, 8, span, Lattice.covering(goal.top, span, ends, 8))
-    fineness = (1e-6 / goal.rtol) ** 0.3
+    fineness = (1e-6 / goal.relative(1.0)) ** 0.3
     least, width = 2 * round(min(max(32 * fineness, 8), 48)), _IRREGULAR * scale / 8 / fineness
     if span is None or span < width / 8:
         return Plan(8, 5, least, None, Lattice.covering(goal.top, width, {0: 0.0}, least))
@@ -109,7 +113,7 @@ def solve(equation: Equation, goal: Goal) -> Solution:
             break
         spent += lattice.effort(size, equation.states)
         lattice = lattice.refined(goal.top, *attempt.refinement(), plan.least)
-        too_large = max(lattice.counts) * size**2 > _MOST_BLOCK_ENTRIES
+        too_large = max(lattice.counts) * size**2 > _MOST_BLOCK_ENTRIES * max(1, equation.states / 8)
         if too_large or spent + lattice.effort(size, equation.states) > goal.effort:
             break
     return attempt.solution
@@ -161,7 +165,7 @@ class _Attempt:
             return
         before, after = sizes[first - 1].tolist()
         rate, fewer = math.log(before / after) / self.widths[first - 1], self.plan.fewer
-        width = 4 * (math.factorial(fewer) * self.goal.rtol / 50) ** (1 / fewer) / rate
+        width = 4 * (math.factorial(fewer) * self.goal.relative(after) / 50) ** (1 / fewer) / rate
         negligible = self.edges[first] + (math.log(after) - math.log(self.goal.atol) + 5) / rate
         wanted = np.maximum(np.ceil(np.log2(self.widths[first:] / width)), 1)
         halvings[first:] = np.where(self.edges[first:-1] < negligible, wanted, 0)

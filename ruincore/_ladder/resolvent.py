@@ -12,6 +12,7 @@ from .heights import Heights, gauss_projection
 from .ramp import Integrands, OfRenewalDensity, OfSolution, Ramp
 
 _EFFORT = 3e10
+_MOST_STATES = 100
 
 
 class _Equation(ABC):
@@ -20,6 +21,10 @@ class _Equation(ABC):
     ramp: Ramp
 
     def __init__(self, heights: Heights, points: Floats) -> None:
+        if heights.states > _MOST_STATES:
+            raise ValueError(
+                f"the model has {heights.states} states; the limit for Pi and V is {_MOST_STATES}"
+            )
         self.heights, self.states, self.scale = heights, heights.states, heights.scale
         self.points, self.top = points, float(points.max())
         self.claims = Flow.of_claims(heights.process, 2 * self.top + self.scale)
@@ -29,7 +34,14 @@ class _Equation(ABC):
     def terms(self, edges: Floats, count: int) -> renewal.Terms: ...
 
     def solve(self, rtol: float, share: float) -> tuple[Floats, Floats]:
-        goal = renewal.Goal(float(self.points.min()), self.top, rtol, UNDERFLOW, share, _EFFORT)
+        goal = renewal.Goal(
+            float(self.points.min()),
+            self.top,
+            rtol,
+            UNDERFLOW,
+            share,
+            _EFFORT * max(1, self.states / 16) ** 3,
+        )
         values, error, cells = renewal.solve(self, goal).at(self.points)
         self.ramp.add_to(values, self.points, cells)
         return values, error
@@ -61,7 +73,9 @@ class _Homogeneous(_Equation):
         kernel, noise = self.heights.series(edges, 2 * count)
         known, steps = self._ramp_series(edges, count, self.integrands)
         blur = self.claims.error + (self.heights.error + 1e-15) * self.heights.spectrum.norm * self.top
-        return renewal.Terms(kernel, self._growth(edges, count), known, np.eye(self.states), steps, noise, blur)
+        return renewal.Terms(
+            kernel, self._growth(edges, count), known, np.eye(self.states), steps, noise, blur
+        )
 
     def _growth(self, edges: Floats, count: int) -> Floats:
         from scipy.linalg import expm

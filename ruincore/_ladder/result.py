@@ -75,7 +75,7 @@ class Ladder:
         )
 
     def density_asymptote(self, y: ArrayLike) -> Floats:
-        """Lemma 4, for heavy tails: P^-1 (D1 o f(y)) / c with a discount, and h pi (D1 o sf(y)) / c without."""
+        """Lemma 4, for heavy tails: P^-1 (D1 o f(y)) / c with a discount, and else h pi (D1 o sf(y)) / c."""
         process, spectrum = self._heights.process, self._heights.spectrum
         _check_heavy(process, self.discount)
         points, flow, laws = self._points(y, "y"), Flow.of(process, []), process.arrivals.laws
@@ -129,7 +129,9 @@ class Ladder:
         return values.reshape(points.shape + self.G.shape)
 
 
-def ladder_of(process: Process, discount: float, method: str, rtol: float, again: Callable[[], Ladder]) -> Ladder:
+def ladder_of(
+    process: Process, discount: float, method: str, rtol: float, again: Callable[[], Ladder]
+) -> Ladder:
     """The ladder objects, with P found by `method`. `again` is the call that asked for them."""
     if method != "newton":
         refuse_terms(process, f"method {method!r}")
@@ -139,8 +141,12 @@ def ladder_of(process: Process, discount: float, method: str, rtol: float, again
         found = first_passage_by(process, discount, method)
         heights = Heights(process, found)
         G = np.maximum(heights.mass(), 0)
-    found.check("; Breuer's iteration is slow at a small loading, so use 'newton'" if method == "breuer" else "")
-    return Ladder(found.spectrum.P.copy(), G, discount, method, found.iterations, found.residual, heights, rtol, again)
+    found.check(
+        "; Breuer's iteration is slow at a small loading, so use 'newton'" if method == "breuer" else ""
+    )
+    return Ladder(
+        found.spectrum.P.copy(), G, discount, method, found.iterations, found.residual, heights, rtol, again
+    )
 
 
 def refuse_terms(process: Process, what: str) -> None:

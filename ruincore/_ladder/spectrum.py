@@ -52,7 +52,7 @@ class Spectrum:
         from scipy.linalg import rsf2csf, schur
 
         size, norm = len(P), float(np.abs(P).sum(axis=1).max())
-        right = np.linalg.solve((P - root * np.eye(size)) / norm + np.outer(left, left), left)
+        right = _right_vector((P - root * np.eye(size)) / norm, left)
         right /= left @ right
         mirror = right / np.linalg.norm(right)
         mirror[0] += math.copysign(1, mirror[0])
@@ -103,8 +103,15 @@ class Spectrum:
         )
 
 
+def _right_vector(singular: Floats, left: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(singular + np.outer(left, left), left), np.float64)
+    except np.linalg.LinAlgError:  # a discount so large that P is the root times I, to rounding
+        return left.copy()
+
+
 def extend(edges: Floats, distances: Floats) -> Floats:
-    """The edges, followed by those at the given distances from the last, as far as rounding tells them apart."""
+    """The edges, then those at the given distances from the last, as far as rounding tells them apart."""
     if not distances.size:
         return edges
     return np.concatenate([edges[:-1], np.unique(np.append(edges[-1] + distances, edges[-1]))])

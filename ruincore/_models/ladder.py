@@ -21,13 +21,15 @@ class LadderMethods(RuinMethods):
         """
         rate = _checks.non_negative(discount, "discount")
         _checks.one_of(method, "method", passage.METHODS)
-        return ladder_of(self._process, rate, method, self._default_rtol, partial(self.ladder, rate, method=method))
+        return ladder_of(
+            self._process, rate, method, self._default_rtol, partial(self.ladder, rate, method=method)
+        )
 
     def lundberg_roots(self, discount: float = 0.0) -> Complexes:
         """The roots of Lundberg's equation det(K(s) - discount) = 0 in the right half plane, by real part.
 
-        There are m (n + 1) of them, counted with multiplicity, for m states and gains with n phases. They are
-        the limits as the discount falls to 0, so with net profit the first is then 0. Interest does not enter.
+        For m states and gains with n phases there are m (n + 1), counted with multiplicity. Without a
+        discount, and with net profit, the first is 0. Interest does not enter.
         """
         rate = _checks.non_negative(discount, "discount")
         with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._ladder import renewal
+from ..._ladder.lattice import common_span
 from ..._ladder.passage import first_passage
 from ..._ladder.ramp import Ramp
 from ..._limits import UNDERFLOW
@@ -13,7 +14,9 @@ from ..._types import Floats
 from ..query import MINOR_SHARE, Curve, Query, Values
 from .equation import GerberShiu
 
-_MANY_ATOMS = 8
+_MANY_KINKS = 8
+_MOST_STATES = 64
+_STIFFEST = 300.0  # discount x claim / premium
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +45,41 @@ class _Failure:
 
 
 def obstacle(process: Process, query: Query) -> str | None:
-    """Why this route does not apply, or None if it does."""
+    """Why this route does not apply, or is not the one to try first; None otherwise."""
     if process.debit or process.credit:
         return "interest makes the coefficients depend on the level"
     if process.volatility or process.gain_law is not None:
         return "the model has volatility or gains"
     if not query.discount and not process.drift > 0:
         return "the renewal equation is not defective without net profit or a discount"
+    if process.arrivals.states > _MOST_STATES:
+        return "the blocks of so many states take too much memory"
+    scale = max(law.scale for law in process.arrivals.laws)
+    if query.discount * scale > _STIFFEST * process.premium:
+        return "so large a discount makes layers at the kinks, and g cancels"
+    if _underflows(process, float(query.levels.max()), scale):
+        return "the kernel underflows where its integral still counts"
+    if process.arrivals.states > 1 and query.rtol < 1e-7 and _few_stray_kinks(process):
+        return "a mesh that is fitted to a few kinks is quicker"
     return None
+
+
+def _underflows(process: Process, top: float, scale: float) -> bool:
+    if scale > 1e15 or top > 1e300:
+        return True
+    if top < 1e9 * scale:
+        return False
+    heavy = [law for law in process.arrivals.laws if law.tail.kind not in ("exponential", "thin")]
+    return any(law.sf(np.array([1e3 * top]))[0] < 1e-250 for law in heavy)
+
+
+def _few_stray_kinks(process: Process) -> bool:
+    """Whether the laws have a few kinks, and no lattice passes through them all."""
+    each = [law.breaks[0] for law in process.arrivals.laws]
+    if max(map(len, each)) >= _MANY_KINKS:
+        return False
+    kinks = np.unique(np.concatenate(each))
+    return 1 < len(kinks) < _MANY_KINKS and common_span(kinks) is None
 
 
 def solve(process: Process, query: Query) -> Curve:
@@ -60,6 +90,6 @@ def solve(process: Process, query: Query) -> Curve:
         return _Failure(process.arrivals.states)
     low, top = float(query.levels.min()), float(query.levels.max())
     equation = GerberShiu(process, query, passage, top)
-    effort = 2e9 if len(equation.kinks) >= _MANY_ATOMS else 4e8
+    effort = (2e9 if len(equation.kinks) >= _MANY_KINKS else 2e8) * max(1, equation.states / 3) ** 3
     goal = renewal.Goal(low, top, query.rtol, max(query.atol, UNDERFLOW), MINOR_SHARE, effort)
     return _Curve(renewal.solve(equation, goal), equation.ramp)
