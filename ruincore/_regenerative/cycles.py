@@ -11,8 +11,8 @@ from scipy import special
 from .. import _checks
 from .._laws import Law
 from .._laws.lazy import lazy
-from .._theory.quadrature import cumulative
-from .._types import Floats
+from .._types import Flags, Floats, Integers
+from .lattice.mesh import gauss
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], Any]
 
@@ -65,7 +65,7 @@ class Batch:
         size = len(self.increments)
         starts = np.append(0.0, np.cumsum(np.tile(self.increments, 2))[:-1])
         peaks = np.maximum.accumulate((starts + np.tile(self.maxima, 2))[::-1])[::-1]
-        return (peaks - starts)[1 : size + 1]
+        return np.asarray((peaks - starts)[1 : size + 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +83,31 @@ class SplicedBatch(Batch):
     lighter: bool
 
     @lazy
-    def large(self) -> Any:
+    def large(self) -> Flags:
         return self.maxima > self.threshold
 
     @lazy
+    def _stated(self) -> float:
+        return float(self.tail.sf(np.array([self.threshold]))[0])
+
+    @lazy
     def _mass(self) -> float:
-        stated = float(self.tail.sf(np.array([self.threshold]))[0])
-        return 1.0 if self.anchored else 1 - float(self.large.mean()) + stated
+        return 1.0 if self.anchored else 1 - float(self.large.mean()) + self._stated
+
+    @lazy
+    def _rule(self) -> tuple[Floats, Floats]:
+        """Nodes and weights for the integral of a function times the stated sf, up to the threshold."""
+        cuts = self.tail.table(self.threshold).edges
+        edges = np.union1d(cuts[cuts < self.threshold], np.linspace(0, self.threshold, 5))
+        nodes, weights = gauss(12)
+        points = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
+        return points, self.tail.sf(points) * np.outer(np.diff(edges), weights).ravel()
 
     def tail_mean(self, s: float) -> float:
         """E[exp(s M_1); M_1 > threshold]."""
-        t = np.array([self.threshold])
-        mass, edges = float(self.tail.sf(t)[0]), self.tail.table(self.threshold).edges
-        below = float(cumulative(lambda y: np.exp(s * y) * self.tail.sf(y), edges, t)[0])
-        total = math.exp(s * self.threshold) * mass + s * (self.tail.sf_transform(s) - below)
-        return total * float(self.large.mean()) / mass if self.anchored else total
+        below = float(np.exp(s * self._rule[0]) @ self._rule[1])
+        total = float(np.exp(s * self.threshold)) * self._stated + s * (self.tail.sf_transform(s) - below)
+        return total * float(self.large.mean()) / self._stated if self.anchored else total
 
     def spliced(self, s: float, factors: Floats) -> float:
         """E exp(s M_1) factor."""
@@ -182,7 +192,7 @@ class CoxCycles:
         increments, maxima = np.concatenate([self._within(rng, *part) for part in parts], axis=1)
         return CoxBatch(increments, maxima, exposures, incomes, self.claims)
 
-    def _within(self, rng: np.random.Generator, counts: Any, incomes: Floats) -> Floats:
+    def _within(self, rng: np.random.Generator, counts: Integers, incomes: Floats) -> Floats:
         """Each period's increment and maximum. Its claims cut it into uniform spacings."""
         ends = np.cumsum(counts + 1)
         starts = ends - counts - 1

@@ -67,7 +67,7 @@ class DiffusionWalk(Walk):
             wait = wait - change
             if not (np.abs(change) > 1e-6 * wait + 1e-10 / gamma).any():
                 break
-        return np.fmin(wait, others)
+        return np.asarray(np.fmin(wait, others))
 
     def _at_claim(self, r: Floats, wait: Floats, rng: np.random.Generator) -> Floats:
         """R at the claim, by rejection: (m + s z)**2 + k is at most 2 m**2 + k + 2 s**2 z**2."""

@@ -31,7 +31,7 @@ def solve(model: "OnOff", levels: Floats, rtol: float, atol: float) -> Solution:
     # No cycle starts above 0, so M is at most the highest rise, and is that if none starts below 0 either.
     rise = model.up.slope
     below = levels < (rise * sum(law.support[1] for law in model.on_terms.values()) if rise > 0 else 0)
-    value, error = below * 1.0, np.zeros_like(levels)
+    value, error = below.astype(np.float64), np.zeros_like(levels)
     if not below.any() or not model.descent:
         return Solution(value, error, "exact")
     if not model.shared:
@@ -121,7 +121,7 @@ class _Projection:
         values = self._curve.at(x)
         value, error = values.by_state.sum(axis=2) @ self._initial, values.error @ self._initial
         self.worst = max(self.worst, float((error / np.maximum(value, 1e10 * _limits.UNDERFLOW)).max()))
-        return (value * np.exp(mesh.tilt * x)).reshape(-1, mesh.terms) @ analysis(mesh.terms)
+        return np.asarray((value * np.exp(mesh.tilt * x)).reshape(-1, mesh.terms) @ analysis(mesh.terms))
 
 
 def _with_periods(model: "OnOff", mesh: Mesh) -> Floats:

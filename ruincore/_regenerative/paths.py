@@ -57,7 +57,8 @@ class Thinning:
         where = np.log1p(gaps.clip(0) / self.margin)
         grid = np.linspace(where.min(), where.max(), 512)
         known = np.log(self.guess(np.expm1(grid) * self.margin) + 1e-320)
-        return np.where(gaps < 0, 1.0, np.exp(np.interp(where, grid, known)))
+        guess = np.exp(np.interp(where, grid, known))
+        return np.where(gaps < 0, 1.0, guess * (guess > 1e-315))
 
     def doubt(self, gaps: Floats) -> Floats:
         """A generous second-order term for the error of `guess`."""
@@ -176,7 +177,7 @@ def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -
 
 def _chunk(walk: Walk, levels: Floats, horizon: float, rng: np.random.Generator, size: int) -> Moments:
     state, alive = walk.start(rng, size), np.arange(size)
-    scores, slack = (state[RECORD, :, None] > levels) * 1.0, np.zeros(len(levels))
+    scores, slack = (state[RECORD, :, None] > levels).astype(np.float64), np.zeros(len(levels))
     thinning = walk.thinning if horizon == math.inf else None
     draws = [math.ceil(thinning.age) << k for k in range(_DOUBLINGS + 1)] if thinning else []
     for step in range(1, _MOST_STEPS + 1):

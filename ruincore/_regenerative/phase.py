@@ -8,7 +8,6 @@ from scipy import special
 
 from .._laws import Law
 from .._theory.lundberg import increasing_root
-from .._theory.quadrature import graded
 from .._types import Complexes, Floats
 from .lattice.mesh import gauss
 from .transforms import abscissa, is_light, log_mgf, snapped, tilted_mean
@@ -42,9 +41,8 @@ class Phase:
 
     def exponent_for(self, s: float, duration: Law) -> float:
         """`exponent`, as an argument for the moment generating function of a duration."""
-        return snapped(
-            self.exponent(s), duration, s * (abs(self.slope) + self.volatility**2 * s) + _finite(duration)
-        )
+        size = s * (abs(self.slope) + self.volatility**2 * s) + (duration.tail.rate or 0.0)
+        return snapped(self.exponent(s), duration, size)
 
     def complex_exponent(self, z: Complexes, claim_mgf: Complexes | float = 1.0) -> Complexes:
         return z * (self.slope + self.volatility**2 / 2 * z) + self.rate * (claim_mgf - 1)
@@ -110,10 +108,6 @@ def normal_moment(index: float) -> float:
     return float(2**index * special.gamma(index + 0.5) / math.sqrt(math.pi))
 
 
-def _finite(duration: Law) -> float:
-    return duration.tail.rate or 0.0
-
-
 def _regular_wander(duration: Law, x: Floats) -> Floats:
     """E |N|**(2 index) times the integral of P(D > u**2) from x on (Palmowski and Zwart, section 3.3)."""
     assert duration.tail.index is not None
@@ -128,8 +122,7 @@ def _regular_wander(duration: Law, x: Floats) -> Floats:
 def _wander(duration: Law, x: Floats) -> Floats:
     """E (|N| sqrt(D) - x)+, which is the integral of P(D > s**2) 2 pdf_N(x / s) over s."""
     unit, x = math.sqrt(duration.scale), np.minimum(x, 1e130)
-    coarse = graded(unit * 1e-4, 1e18 * (unit + x.max(initial=0)))
-    edges = np.append(0.0, np.geomspace(coarse[1], coarse[-1], 12 * len(coarse)))
+    edges = np.append(0.0, unit * 1.12 ** np.arange(-80, math.log(1 + x.max(initial=0) / unit, 1.12) + 360))
     nodes, weights = gauss(8)
     s = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
     mass = duration.sf(s**2) * np.outer(np.diff(edges), weights).ravel() * math.sqrt(2 / math.pi)

@@ -98,12 +98,11 @@ class Switching(Dynamics):
     def shortfall(self, z: Complexes) -> Complexes:
         claim = complex_mgf(self.claims, z)
         parts = [complex_mgf(level.duration, level.phase.complex_exponent(z, claim)) for level in self.levels]
-        return 1 - self.probabilities @ np.array(parts)
+        return np.asarray(1 - self.probabilities @ np.array(parts), np.complex128)
 
     def big_jump(self, x: Floats) -> Floats:
-        return self.probabilities @ np.array(
-            [level.phase.big_jump(level.duration, x) for level in self.levels]
-        )
+        parts = [level.probability * level.phase.big_jump(level.duration, x) for level in self.levels]
+        return sum(parts, np.zeros_like(x))
 
     def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
         process = self._markov_modulated

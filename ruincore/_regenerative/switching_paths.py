@@ -78,7 +78,7 @@ class SwitchingWalk(Walk):
         exposure = np.where(
             short, left * self._claims.sf((gaps + later) / 2), swept / np.abs(self._drifts[level])
         )
-        return np.minimum(guess(later) + self._rates[level] * np.nan_to_num(exposure), 1)
+        return np.asarray(np.minimum(guess(later) + self._rates[level] * np.nan_to_num(exposure), 1))
 
     def _chance(self, gaps: Floats, paths: Integers) -> Floats:
         return self._claims.sf(gaps)

@@ -147,6 +147,12 @@ def test_a_light_tail_that_is_not_stated_is_not_taken_for_zero():
     assert np.all(np.abs(result.value - np.exp([-1, -2000 / 6])) <= result.error)
 
 
+def test_the_error_covers_the_end_of_the_lattice_for_a_very_heavy_tail():
+    on, off = stats.pareto(1.05), stats.expon(scale=60)
+    result = fluid(on, Disguised(off)).ruin_probability(1000, rtol=1e-3)
+    assert abs(result.value - fluid(on, off).ruin_probability(1000).value) < result.error
+
+
 def test_a_tolerance_out_of_reach_is_reported():
     with pytest.warns(rc.AccuracyWarning, match="was not met"):
         result = fluid(EXPONENTIAL, stats.uniform(0, 8)).ruin_probability(1, rtol=1e-13)

@@ -76,7 +76,8 @@ def ceiling(scheme: Scheme, top: float) -> float:
 def first_mesh(scheme: Scheme, top: float, rtol: float) -> Mesh:
     """Cells that double in width up to the level `top`, and then widen faster."""
     scale = min(scheme.scale, 1 / scheme.tilt) if scheme.tilt else scheme.scale
-    thin = _geometric(max(scheme.finest, 1e-9 * scale), scale / 4, 4) if scheme.finest < scale / 8 else []
+    finest = max(scheme.finest, 1e-9 * scale)
+    thin = _geometric(finest, scale / 4, 4) if finest < scale / 8 else np.empty(0)
     edges = np.concatenate([[0], thin, _geometric(scale / 2, max(top, scale) * 1.2, 2)])
     if scheme.end is not None:
         edges = edges if scheme.tilt else _heavy_edges(scheme, edges, top, rtol)
@@ -90,7 +91,7 @@ def first_mesh(scheme: Scheme, top: float, rtol: float) -> Mesh:
     else:
         edges = _heavy_edges(scheme, edges, top, rtol)
     terms = 12 if rtol < 1e-5 else 10 if rtol < 5e-4 else 8
-    return _mesh(scheme, _with_kinks(edges, scheme.shifts), terms)
+    return _mesh(scheme, _with_kinks(edges, scheme.shifts, top), terms)
 
 
 def _refine(scheme: Scheme, levels: Floats, rtol: float, atol: float) -> tuple[Floats, Floats]:
@@ -121,8 +122,11 @@ class _Pair:
         self.distance = np.abs(self.change).sum(axis=1)
         self.cut = 0.0  # the absolute error of the value assumed past the end
         if not mesh.tilt and scheme.end is None:
-            # The value at the left end of a cell is far more accurate than the others.
-            self.cut = abs(float(self.fine[-1] @ mesh.signs - _far(scheme, mesh.edges[-2:-1])[0]))
+            # The gap between the solution and the asymptote, where the last cell begins, shows only by how
+            # much the asymptote's error, of the order of its square, falls across that cell.
+            near, end = _far(scheme, mesh.edges[-2:])
+            gap = abs(float(self.fine[-1] @ mesh.signs - near))
+            self.cut = gap / max(1 - (end / near) ** 2, 1e-3) * (1 + end / near) if near else gap
 
     def at(self, levels: Floats) -> tuple[Floats, Floats]:
         mesh, read = self.mesh, self.scheme.read
@@ -140,7 +144,7 @@ class _Pair:
         last = np.abs(self.scheme.read(mesh, self.fine, top))
         past = last * np.exp(mesh.tilt * (mesh.edges[:-1] - top).clip(0))
         sizes = np.where(mesh.edges[1:] > top, np.maximum(sizes, past), sizes)
-        return np.maximum(sizes, min(floor, 1.0) * np.exp(mesh.tilt * mesh.edges[:-1]))
+        return np.asarray(np.maximum(sizes, min(floor, 1.0) * np.exp(mesh.tilt * mesh.edges[:-1])))
 
     def refined(self, levels: Floats, sizes: Floats, rtol: float) -> Floats:
         """The edges with the roughest cells split, and the end moved out if it is too near."""
@@ -207,15 +211,22 @@ def _subdivide(edges: Floats, parts: Floats, geometric: bool) -> Floats:
     return np.union1d(edges, np.concatenate([[], *added]))
 
 
-def _with_kinks(edges: Floats, shifts: Floats) -> Floats:
-    """Add the sums of one shift, of two, and so on, while they are few."""
+def _with_kinks(edges: Floats, shifts: Floats, top: float) -> Floats:
+    """Add the kinks, or those up to about the level `top`, if they are few."""
+    end = 0.99 * float(edges[-1])
+    kinks = max((_sums(shifts, bound) for bound in (end, min(end, 1.5 * top))), key=len)
+    crowded = np.abs(edges[1:-1, None] - kinks).min(axis=1) < np.diff(edges)[:-1] / 8
+    return np.union1d(np.delete(edges, 1 + np.flatnonzero(crowded)), kinks)
+
+
+def _sums(shifts: Floats, bound: float) -> Floats:
+    """0, the shifts, the sums of two, and so on, within [0, bound], while they are few."""
     kinks = np.zeros(1)
     for _ in range(8):
         more = np.append(kinks, kinks[:, None] + shifts)
-        more = np.sort(more[(more >= 0) & (more < edges[-1] * 0.99)])
+        more = np.sort(more[(more >= 0) & (more <= bound)])
         more = more[np.append(True, np.diff(more) > 1e-9 * np.abs(shifts).max(initial=0))]
         if len(more) > _KINKS:
             break
         kinks = more
-    crowded = np.abs(edges[1:-1, None] - kinks).min(axis=1) < np.diff(edges)[:-1] / 8
-    return np.union1d(np.delete(edges, 1 + np.flatnonzero(crowded)), kinks)
+    return kinks

@@ -61,7 +61,7 @@ class Mesh:
     @property
     def signs(self) -> Floats:
         """Each polynomial at the left end of its cell. At the right end all are 1."""
-        return (-1.0) ** np.arange(self.terms)
+        return np.asarray((-1.0) ** np.arange(self.terms), np.float64)
 
     @property
     def size(self) -> int:
@@ -91,7 +91,7 @@ class Mesh:
         cells = len(self.widths)
         kept = np.arange(len(operator) - 1).reshape(cells, -1)[:, : self.terms]
         index = np.append(kept, len(operator) - 1)
-        return operator[np.ix_(index, index)]
+        return np.asarray(operator[np.ix_(index, index)])
 
     def derivative(self, *, from_left: bool) -> Floats:
         """d/dx, with each cell's boundary value taken from its left or its right neighbour."""

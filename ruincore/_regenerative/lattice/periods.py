@@ -52,7 +52,7 @@ def generators(mesh: Mesh, phases: tuple[Phase, ...], claims: Law) -> list[Float
 def period(mesh: Mesh, phase: Phase, G: Floats, duration: Law) -> Floats:
     """T - I for one period of the phase whose generator is G."""
     if duration.phase_type is not None and len(duration.phase_type[0]) == 1:
-        return np.linalg.solve(np.eye(len(G)) / duration.mean - G, G)
+        return np.asarray(np.linalg.solve(np.eye(len(G)) / duration.mean - G, G), np.float64)
     return _integrate(mesh, phase, duration, G, G, None)
 
 
