@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .lazy import quietly
 from .._types import Floats, LawLike
 from . import from_scipy
 from .base import Law
+from .lazy import quietly
 from .protocol import from_protocol
 
 

@@ -23,10 +23,10 @@ _SETTLED, _ROUGH = 0, 1
 
 
 def lobatto(count: int) -> tuple[Floats, Floats]:
-    """Lobatto's points on [0, 1], and the matrix that takes a row of values there to Legendre coefficients."""
+    """Lobatto's points on [0, 1], and the matrix from a row of values there to Legendre coefficients."""
     last = legendre.Legendre.basis(count - 1)
     slope = last.deriv()
-    inner = slope.roots()
+    inner = np.asarray(slope.roots(), dtype=np.float64)
     inner -= slope(inner) / slope.deriv()(inner)
     t = np.concatenate([[-1.0], (inner - inner[::-1]) / 2, [1.0]])
     return (t + 1) / 2, np.ascontiguousarray(np.linalg.inv(legendre.legvander(t, count - 1)).T)
@@ -39,10 +39,11 @@ class Target(NamedTuple):
     """A vectorised function of x >= 0, and how closely to follow it.
 
     The relative tolerance is `tight` where the function is near 1 and `loose` where it is small. Values
-    below `floor` (a number, or a function of the ends of pieces) are held to an absolute tolerance. `noise` and `blur`
-    are the absolute and relative errors of the function itself. `length` is the scale on which integrals
-    matter. `offset` is the size of what the function adds to x, which blurs its jumps. `budget` bounds
-    the pieces that refinement may add. A `monotone` function is constant between equal values.
+    below `floor` (a number, or a function of the ends of pieces) are held to an absolute tolerance.
+    `noise` and `blur` are the absolute and relative errors of the function itself. `length` is the scale
+    on which integrals matter. `offset` is the size of what the function adds to x, which blurs its jumps.
+    `budget` bounds the pieces that refinement may add. A `monotone` function is constant between equal
+    values.
     """
 
     function: Callable[[Floats], Floats]

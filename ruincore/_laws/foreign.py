@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .lazy import quietly
 from .._types import Floats
 from . import integrals
 from .base import THIN, UNKNOWN, Law, Tail
 from .density import Integral, density_length
 from .discrete import from_atoms, merge_atoms
 from .fit import SMALLEST
+from .lazy import quietly
 
 Function = Callable[[Floats], Any]
 Sampler = Callable[[np.random.Generator, int], Any]
@@ -22,7 +22,7 @@ _FRACTIONS = np.arange(1, 65) / 64
 
 
 class Foreign(Law):
-    """A law around functions that may overflow, warn, lose their tail or be wrong. Call `settle` before use."""
+    """A law around functions that may overflow, warn, lose their tail or be wrong. Call `settle` first."""
 
     def __init__(
         self,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from .lazy import quietly
 from .._types import Floats
 from .fit import LARGEST, with_edges
+from .lazy import quietly
 from .table import Table
 
 if TYPE_CHECKING:
@@ -70,6 +70,8 @@ def _last_power(law: "Law", table: Table) -> tuple[float, float, float]:
     point = float(table.edges[alive[-1]])
     ratio = 2.0**40 if point > 1e40 * law.scale else 1.25
     before, height = law.sf(np.array([point / ratio, point])).tolist()
+    if table.reach == math.inf and height > 1e-100 and not law.noise:  # sf has stepped down to nothing
+        return 1.0, 0.0, math.inf
     index = math.log(before / height) / math.log(ratio)
     stated = law.tail.index or 0.0
     return point, height, stated if abs(index - stated) < 1e-6 * index else index

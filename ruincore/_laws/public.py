@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _limits
-from .lazy import quietly
 from .._types import Floats, LawLike
 from .base import Law
 from .combined import condition, mix
 from .discrete import from_atoms
 from .face import PublicLaw, as_law, is_law
+from .lazy import quietly
 from .phase import ErlangSum, Phases, reachability
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import table as kernel
-from .lazy import quietly
 from .._types import Floats, Integers
+from .lazy import quietly
 
 TERMS = 16
 NO_POINTS: Floats = np.empty(0)
@@ -24,7 +24,7 @@ class Table:
     `reach` is `edges[-1]` if the table was cut short, and infinite if the function is zero or has
     underflowed there. `error` estimates the relative error of the values. Next to a zero of the
     function that is relative to its size nearby, and on the tiny pieces next to a singular point it is
-    the error of the integral that counts.
+    the error of the integral that counts. It leaves out a law's absolute `noise`: see `Law.doubt`.
 
     `kinks` are the sorted points above 0 where the function is not analytic, and `jumps` its steps
     there (right limit minus left; 0 where it is continuous).
@@ -65,7 +65,7 @@ class Table:
         return math.fsum((np.diff(self.edges) * self.coefficients[self.starts[:-1]]).tolist())
 
     def integrated(self, beyond: float = 0.0) -> "Table":
-        """`beyond` plus the integral from x to `edges[-1]`, summed from the right to keep the tail's digits."""
+        """`beyond` plus the integral from x to `edges[-1]`, summed from the right to keep its digits."""
         starts, coefficients = kernel.integrate(self.edges, self.starts, self.coefficients, beyond)
         reach = float(self.edges[-1]) if beyond else self.reach
         jumps = np.zeros_like(self.jumps)

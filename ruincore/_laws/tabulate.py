@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .lazy import quietly
 from .._types import Floats
 from .fit import LARGEST, SMALLEST, Target, approximate, spread_edges, with_edges, with_kinks
+from .lazy import quietly
 from .table import Table
 
 if TYPE_CHECKING:

@@ -51,7 +51,9 @@ class Forcing:
             rest = _Ratio(self._quadrature, law, self._level, bends, end, relative=few)
             error, breaks = max(error, rest.error), np.append(breaks, rest.kinks)
 
-        least = FAINT if self._quadrature is None else self._quadrature.least
+        def floor(lefts: Floats, rights: Floats) -> Floats:
+            least = FAINT if self._quadrature is None else self._quadrature.floor(rights)
+            return np.maximum(sums(rights * (1 - 1e-12))[1] / 4, least)
 
         def sums(distances: Floats) -> Floats:
             return self._atoms(distances) if rest is None else self._atoms(distances) + rest(distances)
@@ -61,7 +63,7 @@ class Forcing:
             law.scale,
             1e-11,
             1e-11,
-            lambda _, d: np.maximum(sums(d * (1 - 1e-12))[1] / 4, least),
+            floor,
             noise=law.noise,
             blur=max(error, TOLERANCE),
             offset=self._seams.blur(self._level),
@@ -104,7 +106,11 @@ class _Ratio:
         edges = np.append(np.arange(0, self._top - 0.3, 2.1) - 1.4, self._top).clip(0)
         edges = with_edges(np.union1d(0.0, edges), self._warp(points[points > 0]))
         offset = 2 - ruin_level / law.scale if bends.size else 2
-        target = Target(self._sample, 1.0, 5e-12, 5e-12, self._floor, 0, TOLERANCE, min(offset, 100), 1500)
+        self._ratios((edges[:-1] + edges[1:]) / 2)  # a first look at how accurate the quadrature is
+        if self._worst > 1e-3:
+            raise ValueError("the integral of penalty does not converge: it is infinite, or oscillates")
+        blur = max(TOLERANCE, self._worst / 10)
+        target = Target(self._sample, 1.0, 5 * blur, 5 * blur, self._floor, 0, blur, min(offset, 100), 600)
         self._table = approximate(target, edges, self._top)
         self.kinks = law.scale * np.expm1(self._table.kinks)
         self.error = self._table.error + self._worst + law.table(end).error
@@ -123,7 +129,9 @@ class _Ratio:
         value, size, error = self._quadrature(distances)
         above = np.maximum(self._law.sf(distances), SMALLEST)
         doubt = np.maximum(error - 8 * self._law.noise * size / above, 0)
-        self._worst = max(self._worst, float((doubt / (size + self._quadrature.least)).max(initial=0)))
+        self._worst = max(
+            self._worst, float((doubt / (size + self._quadrature.floor(distances))).max(initial=0))
+        )
         self._signs.update(sign for sign in (1, -1) if (sign * value < 0.999 * size).any())
         return (value / above, size / above) if self._relative else (value, size)
 
@@ -134,5 +142,5 @@ class _Ratio:
         """Where w takes both signs, errors are relative to the expectation of |w|."""
         distances = self._law.scale * np.expm1(lefts)
         above = np.maximum(self._law.sf(distances), SMALLEST) if self._relative else np.ones(len(s))
-        least = self._quadrature.least / above
+        least = self._quadrature.floor(self._law.scale * np.expm1(s)) / above
         return np.maximum(least, self._ratios(s * (1 - 1e-9))[1] / 4) if len(self._signs) == 2 else least

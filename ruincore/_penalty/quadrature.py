@@ -23,6 +23,8 @@ _READINGS = np.ascontiguousarray(_MATRIX[:, [0, 7, 8, 15, 16]])  # the mean, two
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDS = 70
 _CELLS = 6000  # evaluated together
+_MOST_CELLS = 1_500_000
+_DIVERGES = "the expected penalty is infinite: penalty grows too fast for the tail of the claims"
 
 
 class Sums(NamedTuple):
@@ -45,10 +47,15 @@ class Quadrature:
         far = np.exp2(np.arange(math.log2(law.scale) + 8, math.log2(self.end) + 4, 4).clip(max=1020))
         near = law.scale * np.exp2([-8.0, -5, -3, -1, 0, 1, 2, 3, 4, 5, 6])
         self._grid = np.union1d(near, far)
-        self.least = FAINT  # errors are relative to no less than this
+        self._work = 0
+        self._least, self._early = FAINT, 0.0
         lower, upper = law.support
-        if upper < math.inf:  # the approach to the end of the support needs no relative accuracy
-            self.least += float(self(np.array([upper - (upper - lower) / 64])).size[0])
+        sizes = self(np.array([law.scale / 10, upper - (upper - lower) / 64][: 1 + (upper < math.inf)])).size
+        self._least, self._early = FAINT + float(sizes[1:].sum()), 1e-3 * float(sizes[0])
+
+    def floor(self, distances: Floats) -> Floats:
+        """Errors are relative to no less than this: a zero at either end of the support needs no digits."""
+        return self._least + self._early * (distances < self._law.scale / 10)
 
     def _last_claim(self) -> float:
         """Where the support ends, or the density underflows."""
@@ -68,7 +75,7 @@ class Quadrature:
     def _integrate(self, distances: Floats) -> Floats:
         count = len(distances)
         owners, lefts, rights, remainder = self._first_cells(distances)
-        sums = np.array([remainder, np.abs(remainder), 1e-9 * np.abs(remainder)])
+        sums = np.array([remainder[0], np.abs(remainder[0]), remainder[1]])
         budget = 40 * len(owners) + 400 * count + 20_000
         for round_ in range(_ROUNDS):
             if not owners.size:
@@ -76,11 +83,13 @@ class Quadrature:
             blocks = (slice(k, k + _CELLS) for k in range(0, len(owners), _CELLS))
             cells = np.hstack([self._rule(distances[owners[b]], lefts[b], rights[b]) for b in blocks])
             sizes = sums[1] + np.bincount(owners, cells[1], count)
-            budget -= len(owners)
+            budget, self._work = budget - len(owners), self._work + len(owners)
+            if self._work > _MOST_CELLS:
+                raise ValueError("penalty is too rough or oscillates too much to be integrated; use simulate")
             cells[2, rights - lefts < 16 * _EPSILON * (rights - self._level)] = (
                 0  # a jump, placed to rounding
             )
-            failed = cells[2] > TOLERANCE * (sizes[owners] + self.least)
+            failed = cells[2] > TOLERANCE * (sizes + self.floor(distances))[owners]
             if budget < 0 or round_ == _ROUNDS - 1:
                 failed[:] = False
             for total, values in zip(sums, cells, strict=True):
@@ -113,22 +122,26 @@ class Quadrature:
         return owners, edges[owners, places], edges[owners, places + 1], remainder
 
     def _remainder(self, distances: Floats, scan: Floats, reached: Flags) -> Floats:
-        """The integral past the last claim, where the integrand is taken to go on as a power."""
-        remainder = np.zeros(len(distances))
-        rows = np.flatnonzero(reached & (distances < self.end * 1e-12 + 4 * self._law.scale))
-        if self._law.support[1] < math.inf or not rows.size:
+        """The integral past the last claim and its error, as two rows.
+
+        The integrand is taken to go on as a power if the tail is heavy, and else as an exponential.
+        """
+        remainder = np.zeros((2, len(distances)))
+        rows = np.flatnonzero(reached & (distances < self.end))
+        if self._law.support[1] < math.inf or self._law.noise or not rows.size:
             return remainder
-        d = distances[rows, None]
-        z = (self.end - d) * np.array([1e-3 if self.end > 1e30 * self._law.scale else 0.9, 0.99])
+        d, heavy = distances[rows, None], self.end > 1e30 * self._law.scale
+        room = self.end - d
+        z = room * np.array([1e-4, 1e-2, 0.99] if heavy else [0.9, 0.95, 0.99])
         density = self._law.pdf(d + z)
-        before, last = (self._weigh(d, z, density) * density * z).T
-        power = np.log(before / last) / np.log(z[:, 1] / z[:, 0])
-        matters = np.abs(last) > 1e-14 * np.abs(scan[rows]).max(axis=1) + 1e-280
-        if (matters & (power < 1e-6)).any() and not self._law.noise:
-            raise ValueError(
-                "the expected penalty is infinite: penalty grows too fast for the tail of the claims"
-            )
-        remainder[rows] = np.where(matters & (power > 0), last * 0.99**power / power, 0.0)
+        values = self._weigh(d, z, density) * density * (z if heavy else room)
+        t = np.log(z / room) if heavy else z / room - 1
+        rates = np.log(values[:, :-1] / values[:, 1:]) / np.diff(t)
+        matters = np.abs(values[:, -1]) > 1e-15 * np.abs(scan[rows]).max(axis=1) + 100 * FAINT
+        if (matters & (rates < 1e-6).all(axis=1)).any():
+            raise ValueError(_DIVERGES)
+        both = np.where(rates > 0, values[:, -1:] * np.exp(rates * t[:, -1:]) / rates, 0.0)
+        remainder[:, rows] = both[:, 1] * matters, 3 * np.abs(both[:, 1] - both[:, 0]) * matters
         return remainder
 
     def _weigh(self, d: Floats, z: Floats, density: Floats) -> Floats:
@@ -173,7 +186,8 @@ class Quadrature:
         rough = np.where(noisy, np.maximum(rough - 2 * own_rough * spread, 0), rough)
         decay = np.clip(30 * rough / (np.abs(readings[:, 1:3]).sum(axis=1) + 1e-300), 0.01, 1)
         value = readings[:, 0] + middle * (own[:, 0] + missed)
-        size = np.where(suspect, np.abs(value), np.abs(weights * density) @ _READINGS[:, 0])
+        size = np.abs(weights * density) @ _READINGS[:, 0]
+        size = np.where(suspect, np.minimum(size, np.abs(middle * (own[:, 0] + missed))), size)
         return np.array([value, size, rough * decay + suspect * np.abs(missed) * spread])
 
     def _continuous_sf(self, distances: Floats, overshoots: Floats) -> tuple[Floats, Floats]:

@@ -9,14 +9,14 @@ from numpy.polynomial import legendre
 
 from .._laws import Law, Table
 from .._laws.fit import SMALLEST, Target
-from .._laws.table import TERMS
 from .._laws.lazy import quietly
-from .._types import Floats
+from .._laws.table import TERMS
+from .._types import Flags, Floats
 from .base import Penalty, continued, extent, steps, tabulate
 from .forcing import Forcing
 from .seams import Seams
 
-_NODES, _WEIGHTS = legendre.leggauss(6)
+_NODES, _WEIGHTS = legendre.leggauss(12)
 
 
 class Ready(Penalty):
@@ -115,15 +115,22 @@ class DeficitAtMost(Ready):
         breaks = np.concatenate([law.breaks[0], law.breaks[0] - width])
         if law.discrete:
             return steps(lambda d: law.sf(d) - law.sf(d + width), breaks, law.scale)
+
+        def floor(lefts: Floats, rights: Floats) -> Floats:
+            # Beside a kink the mass is a difference of sf, and has only the digits of sf.
+            beside = ~(_clear(law, lefts, width) & _clear(law, rights, width)) & (rights - lefts < 20 * width)
+            return 1e-3 * law.sf(lefts) * beside
+
         target = Target(
             lambda d: mass_between(law, d, width),
             law.scale,
             tight=4e-13,
             loose=1e-11,
-            floor=lambda _, d: 1e-2 * min(width / law.scale, 1) * law.sf(d) * (d < 4 * law.scale),
+            floor=floor,
             noise=2 * law.noise,
             blur=1e-13,
             offset=width,
+            budget=5000,
             monotone=True,
         )
         return tabulate(target, law, breaks, *extent(law, upto))
@@ -134,17 +141,26 @@ class DeficitAtMost(Ready):
         return mass_between(law, points.ravel(), max(self.parameter + ruin_level, 0)).reshape(points.shape)
 
 
-def mass_between(law: Law, starts: Floats, width: float | Floats) -> Floats:
+def mass_between(law: Law, starts: Floats, width: float) -> Floats:
     """P(start < X <= start + width), from the density where the difference of sf would cancel."""
     above = law.sf(starts)
     masses = np.maximum(above - law.sf(starts + width), 0)
-    points = law.breaks[0]
-    smooth = np.searchsorted(points, starts - 8 * width) == np.searchsorted(points, starts + 9 * width)
-    close = (masses < 0.03 * above) & (starts > 8 * width) & smooth
+    close = (masses < 0.03 * above) & _clear(law, starts, width)
     if close.any() and not law.discrete:
-        half = np.broadcast_to(width, starts.shape)[close, None] / 2
-        masses[close] = (law.pdf(starts[close, None] + half * (1 + _NODES)) * half) @ _WEIGHTS
+        # The mixture of a fast and a slow law can change much over the width: then the two rules differ.
+        points = starts[close, None] + width / 2 * (1 + _NODES)
+        found = law.pdf(points) @ _WEIGHTS * (width / 2)
+        agree = np.abs(found - masses[close]) <= 1e-12 * above[close] + 4 * law.noise
+        masses[close] = np.where(agree, found, masses[close])
     return masses
+
+
+def _clear(law: Law, starts: Floats, width: float) -> Flags:
+    """Whether the density is smooth for several widths around each start."""
+    points = law.breaks[0]
+    apart = np.searchsorted(points, starts - 4 * width) == np.searchsorted(points, starts + 5 * width)
+    clear: Flags = apart & (starts > 4 * width)
+    return clear
 
 
 @dataclass(frozen=True)
@@ -171,9 +187,10 @@ class _Cut:
             end, reach = self.end, math.inf
         floor = max(float(self(np.array([end * 63 / 64]))[0]), SMALLEST)
         noise = law.noise + 2e-16 * self.less
-        return tabulate(
-            Target(self, law.scale, floor=floor, noise=noise, monotone=True), law, breaks, end, reach
-        )
+        target = Target(self, law.scale, floor=floor, noise=noise, monotone=True)
+        table = tabulate(target, law, breaks, end, reach)
+        top = float(self(np.zeros(1))[0])  # a small one is what is left after cancellation
+        return replace(table, error=table.error + (2e-16 * self.less / top if top else 0.0))
 
 
 class SurplusAtMost(Ready):
