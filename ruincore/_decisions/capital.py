@@ -17,6 +17,7 @@ from .solution import LOOSE, Figure, Horizon, claim_size, ruin_function, ruined_
 _MARGIN = 10 * LOOSE  # how far past a target a loose value must lie to count as past it
 _FARTHEST = 1e100  # in claims
 _TINY = 1e-300
+_ZOOMS = 4
 
 
 def required_capital(process: Process, targets: Floats, horizon: Horizon, rtol: float) -> list[Figure]:
@@ -24,19 +25,42 @@ def required_capital(process: Process, targets: Floats, horizon: Horizon, rtol: 
     if ruined_in_the_end(process, horizon):
         return [Figure(math.inf)] * len(targets)
     least, greatest = float(targets.min()), float(targets.max())
+    margins = np.array([greatest * (1 + _MARGIN), least * (1 - _MARGIN)])
     loose = _survey(process, least, horizon)
     lowest = float(loose.grid[0])
-    *figures, low, high = loose.invert(np.append(targets, [greatest * (1 + _MARGIN), least * (1 - _MARGIN)]))
-    if all(figure.reached <= rtol for figure in figures):
-        return figures
-    # The loose solution is held to its tolerance only on its grid, so the narrow range may be misplaced.
-    for start, stop in ((max(low.value, lowest), max(high.value, lowest)), (lowest, float(loose.grid[-1]))):
-        grid = np.union1d([start, stop], loose.grid[(loose.grid > start) & (loose.grid < stop)])
-        ruin = ruin_function(process, grid, horizon, rtol / 2, rtol / 2 * least, dense=len(grid) > 1)
-        tight = _Solution(process, ruin, grid, *ruin(grid))
-        if tight.values[-1] <= least and (start == lowest or tight.values[0] > greatest):
+
+    def solved(grid: Floats, tolerance: float, *, dense: bool) -> "_Solution":
+        ruin = ruin_function(process, grid, horizon, tolerance, tolerance * least, dense=dense)
+        return _Solution(ruin, grid, *ruin(grid))
+
+    def encloses(solution: "_Solution", floor: float) -> bool:
+        first, last = solution.values[[0, -1]].tolist()
+        return last <= floor and (solution.grid[0] == lowest or first > greatest)
+
+    # A loose solution is held to its tolerance only on its grid, which may have to close in on the answers.
+    for _ in range(_ZOOMS):
+        *figures, low, high = loose.invert(np.append(targets, margins))
+        if all(figure.reached <= rtol for figure in figures):
+            return figures
+        if max(low.reached, high.reached) <= _MARGIN / 4:
+            break
+        finer = solved(_finer(loose.grid, low.value, high.value), LOOSE, dense=False)
+        if not encloses(finer, float(margins[1])):
+            break
+        loose = finer
+    inner = loose.grid[(loose.grid > low.value) & (loose.grid < high.value)]
+    for grid in (np.union1d([low.value, high.value], inner), _finer(loose.grid, low.value, high.value)):
+        tight = solved(grid, rtol / 2, dense=len(grid) > 1)
+        if encloses(tight, least):
             return tight.invert(targets)
     return figures
+
+
+def _finer(grid: Floats, low: float, high: float) -> Floats:
+    """The part of `grid` that holds [low, high] with room to spare, divided further around both ends."""
+    first, last = np.searchsorted(grid, [low, high]).tolist()
+    parts = [np.linspace(grid[max(k - 1, 0)], grid[k], 17) for k in (first, last)]
+    return np.unique(np.concatenate([grid[max(first - 2, 0) : last + 2], *parts]))
 
 
 def _survey(process: Process, target: float, horizon: Horizon) -> "_Solution":
@@ -46,8 +70,8 @@ def _survey(process: Process, target: float, horizon: Horizon) -> "_Solution":
         grid = _grid(process, top)
         ruin = ruin_function(process, grid, horizon, LOOSE, LOOSE * target)
         values, errors = ruin(grid)
-        if values[-1] <= target * (1 - _MARGIN):
-            return _Solution(process, ruin, grid, values, errors)
+        if values[-1] <= target * (1 - 2 * _MARGIN):
+            return _Solution(ruin, grid, values, errors)
         top = _farther(process, grid, values, target)
 
 
@@ -94,16 +118,15 @@ def _farther(process: Process, grid: Floats, values: Floats, target: float) -> f
 class _Solution(NamedTuple):
     """The ruin probability, with its values and their errors on an increasing grid."""
 
-    process: Process
     ruin: Callable[[Floats], tuple[Floats, Floats]]
     grid: Floats
     values: Floats
     errors: Floats
 
     def invert(self, targets: Floats) -> list[Figure]:
-        """The last value is below every target. One that the first value meets needs only the ruin level."""
+        """The last value is below every target. One that the first value meets gets the first level."""
         after = np.searchsorted(-np.minimum.accumulate(self.values), -targets)
-        capital, error = np.full(len(targets), self.process.ruin_level), np.zeros(len(targets))
+        capital, error = np.full(len(targets), self.grid[0]), np.zeros(len(targets))
         reached = np.where(self.values[0] + self.errors[0] > targets, self.errors[0] / targets, 0.0)
         inside = after > 0
         if inside.any():
@@ -114,7 +137,8 @@ class _Solution(NamedTuple):
 
             ends, gaps = self.grid[places], excess(self.values[places])
             capital[inside] = _crossing(lambda levels: excess(self.ruin(levels)[0]), ends, gaps)
-            reached[inside] = self.ruin(capital[inside])[1] / wanted
+            value, doubt = self.ruin(capital[inside])
+            reached[inside] = np.maximum(doubt, np.abs(value - wanted)) / wanted
             error[inside] = reached[inside] * (ends[1] - ends[0]) / (gaps[0] - gaps[1])
         return [Figure(*row) for row in zip(capital.tolist(), error.tolist(), reached.tolist(), strict=True)]
 

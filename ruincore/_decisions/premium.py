@@ -31,35 +31,39 @@ def required_premium(process: Process, u: float, target: float, horizon: Horizon
     # Where ruin is certain at the floor, the answer lies above it, however little.
     lowest = math.log(1e-14 if floor and horizon == math.inf else _NEGLIGIBLE)
 
+    def price(position: float) -> float:
+        return floor + flow * math.exp(position)
+
     def attempt(position: float, tolerance: float) -> _Trial:
-        priced = replace(process, premium=floor + flow * math.exp(position))
-        ruin = ruin_at(priced, u, horizon, tolerance / 2, tolerance / 2 * target)
+        priced = replace(process, premium=price(position))
+        ruin = ruin_at(priced, u, horizon, 0.4 * tolerance, 0.4 * tolerance * target)
         if tolerance > rtol and abs(ruin.value - target) < 10 * max(ruin.error, tolerance * target):
             return attempt(position, rtol)
         return _Trial(position, _safety(ruin.value) - _safety(target), ruin)
 
     trials = [attempt(math.log(0.25) if floor else 0.0, max(LOOSE, rtol))]
-    while abs(trials[-1].ruin.value - target) > rtol / 2 * min(target, 1 - target):
+    while not _settled(trials[-1].ruin, target, rtol):
         last = trials[-1]
         if last.position <= lowest and last.safety > 0:
-            return Figure(floor, flow * math.exp(lowest))
+            return Figure(price(lowest) if floor else 0.0)
         if last.position >= math.log(_UNPAYABLE) and last.safety < 0:
             raise ValueError(
                 f"probability {target:.3g} is out of reach: at a premium of {flow * _UNPAYABLE:.3g} the "
                 f"ruin probability is still {last.ruin.value:.3g}"
             )
         position = min(max(_next_position(trials), lowest), math.log(_UNPAYABLE))
-        if flow * abs(math.exp(position) - math.exp(last.position)) < 1e-15 * (
-            floor + flow * math.exp(position)
-        ):
+        if any(math.isclose(price(position), price(trial.position), rel_tol=1e-15) for trial in trials):
             break
         trials.append(attempt(position, rtol if abs(last.safety) < 0.05 else max(LOOSE, rtol)))
     last = trials[-1]
-    excess, reached = (
-        flow * math.exp(last.position),
-        (last.ruin.error + abs(last.ruin.value - target)) / target,
-    )
-    return Figure(floor + excess, excess * reached / -math.log(target) / _slope(trials), reached)
+    premium, reached = price(last.position), (last.ruin.error + abs(last.ruin.value - target)) / target
+    return Figure(premium, (premium - floor) * reached / -math.log(target) / _slope(trials), reached)
+
+
+def _settled(ruin: Figure, target: float, rtol: float) -> bool:
+    """Whether the target is met, or as nearly as a solution that missed its tolerance can tell."""
+    slack = ruin.error if ruin.error > rtol * target else rtol * min(target, 1 - target)
+    return abs(ruin.value - target) <= slack / 10
 
 
 def _slope(trials: list[_Trial]) -> float:

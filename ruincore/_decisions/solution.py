@@ -7,6 +7,7 @@ import numpy as np
 
 from .._laws import Law
 from .._limits import SMALLEST_RTOL, UNDERFLOW
+from .._models.tabulation import Tabulation
 from .._penalty import as_penalty
 from .._process import Process
 from .._results import warn_inaccurate
@@ -47,16 +48,12 @@ def ruin_function(
     It aims at the tolerance on those levels, and with `dense` between them too.
     """
     query = Query(levels, as_penalty(None), 0.0, max(rtol, SMALLEST_RTOL), atol, dense=dense)
-    curve, initial = routes.ruin_curve(process, query, horizon), process.arrivals.initial
-    starts = initial > 0
+    curve = routes.ruin_curve(process, query, horizon)
 
     def at(points: Floats) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            values = curve.at(points)
-            value, error = (part[:, starts] @ initial[starts] for part in (values.total, values.error))
-        if not np.isfinite(value).all():
-            raise ValueError("the ruin probability is not finite: the model's scales overflow")
-        return np.clip(value, 0, 1), np.where(np.isnan(error), np.inf, error)
+        table = Tabulation(process, points, rtol, atol)
+        result = table.result(curve.at(points), curve.method, 1.0, bounds=(0, 1))
+        return result.value, np.where(np.isnan(result.error), np.inf, result.error)
 
     return at
 
@@ -72,9 +69,7 @@ def ruin_at(process: Process, u: float, horizon: Horizon, rtol: float, atol: flo
 
 def ruined_at_once(process: Process, u: float) -> bool:
     """Whether a start at `u` is ruin already."""
-    if process.debit or process.volatility:
-        return u <= process.ruin_level
-    return u < 0
+    return not Tabulation(process, np.array(u), 0.0, 0.0).open
 
 
 def ruined_in_the_end(process: Process, horizon: Horizon) -> bool:

@@ -14,7 +14,7 @@ from .._results import warn_inaccurate
 from .claims import Model
 from .search import local_minima
 from .solution import LOOSE, Figure, warn_if_missed
-from .treaties import Treaty, reinsure
+from .treaties import Treaty, ceded_flow, reinsure
 
 _SCAN_POINTS = 13
 _SCAN_RTOL = 2 * LOOSE
@@ -71,10 +71,11 @@ class Trials(Generic[Model]):
         def retention(position: float) -> float:
             return high if position >= width else low * math.exp(position)
 
+        grid = width * np.linspace(0, 1, _SCAN_POINTS) ** 2
         positions = local_minima(
             lambda position: self._score(retention(position), rough),
             lambda position: self._score(retention(position), rtol),
-            width * np.linspace(0, 1, _SCAN_POINTS) ** 2,
+            grid[self._hopeless([retention(position) for position in grid.tolist()], rough) :],
             math.sqrt(rtol),
         )
         if not positions:
@@ -95,6 +96,18 @@ class Trials(Generic[Model]):
             "lower" if chosen == low else "upper" if chosen == high else None
         )
         return OptimalRetention(chosen, treaty, net, self.criterion, figure.value, boundary)
+
+    def _hopeless(self, retentions: list[float], rtol: float) -> int:
+        """How many of the lowest retentions to leave untried, as models that are costly to solve and poor.
+
+        They lie below two steps down that both did harm and that left less than half of the premium.
+        """
+        for k in range(len(retentions) - 3, 0, -1):
+            here, above, higher = (self._score(retention, rtol) for retention in retentions[k : k + 3])
+            cost = (1 + self.loading) * ceded_flow(self.model._process.arrivals, self.make(retentions[k]))
+            if here > above > higher and cost > self.model.premium / 2:
+                return k
+        return 0
 
     def _figure(self, retention: float, rtol: float) -> Figure:
         """The criterion, or NaN if the net model has none."""

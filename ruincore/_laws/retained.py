@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._limits import UNDERFLOW
 from .._types import Floats
 from .base import THIN, Law
 from .discrete import from_atoms, merge_atoms
@@ -17,6 +18,8 @@ def outside_layer(law: Law, retention: float, limit: float) -> Law:
     """The law of min(X, retention) + max(X - retention - limit, 0), in its simplest form."""
     if retention == math.inf or (retention >= law.support[1] and law.tail.kind == "thin"):
         return law
+    if limit < math.inf and law.sf(np.array([retention + limit]))[0] < UNDERFLOW:
+        limit = math.inf  # no claim passes the layer
     kept = OutsideLayer(law, retention, limit)
     return from_atoms(*kept.atoms, kept.tail) if law.discrete or kept.discrete else kept
 

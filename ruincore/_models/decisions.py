@@ -24,7 +24,7 @@ class DecisionMethods(RuinMethods):
     ) -> float | Floats:
         """The least initial surplus whose ruin probability is at most `probability`.
 
-        It is `ruin_level` if no more is needed, can be negative with debit interest, and is infinite
+        It is 0 if none is needed, but can be negative with debit interest. It is infinite
         where ruin is certain: without net profit or credit interest, over an infinite horizon.
 
         Parameters

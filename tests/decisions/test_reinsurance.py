@@ -64,6 +64,15 @@ def test_a_limit_keeps_the_tail_and_no_limit_removes_it():
     assert PARETO.reinsure(rc.ExcessOfLoss(4), loading=0.3).adjustment_coefficient() > 0
 
 
+@pytest.mark.parametrize("limit", [100, 660, 690, 1e4])
+def test_a_limit_that_no_claim_reaches(limit):
+    limited, unlimited = (
+        EXPONENTIAL.reinsure(rc.ExcessOfLoss(2, top), loading=0.3) for top in (limit, math.inf)
+    )
+    assert limited.claims.mean() == pytest.approx(1 - math.exp(-2), rel=1e-14)
+    assert limited.adjustment_coefficient() == pytest.approx(unlimited.adjustment_coefficient(), rel=1e-12)
+
+
 def test_a_limited_layer_against_simulation():
     net = PARETO.reinsure(rc.ExcessOfLoss(1, limit=3), loading=0.3)
     simulated = net.simulate([0, 4], paths=40_000, rng=1)

@@ -1,6 +1,7 @@
 """The least capital for a target probability."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -64,10 +65,20 @@ def test_debit_interest_can_make_it_negative():
     assert float(model.ruin_probability(capital)) == pytest.approx(0.005, rel=2e-8)
 
 
+def test_a_fall_far_narrower_than_the_range_of_debt():
+    """Within a year the probability falls from 1 to 0 in a small part of 4,800 claims of possible debt."""
+    model = rc.CramerLundberg(200, stats.gamma(0.5, scale=2), loading=0.2, debit_interest=0.05)
+    assert float(model.ruin_probability(model.required_capital(0.005, 1), 1)) == pytest.approx(
+        0.005, rel=2e-6
+    )
+
+
 def test_a_target_that_any_solvent_start_meets():
     """Just above the ruin level the first claim ruins, and there is none with probability exp(-0.1)."""
     model = EXPONENTIAL.replace(debit_interest=2)
-    assert model.required_capital(0.2, horizon=0.1) == model.ruin_level
+    capital = model.required_capital(0.2, horizon=0.1)
+    assert capital == pytest.approx(model.ruin_level, rel=1e-11)
+    assert float(model.ruin_probability(capital, 0.1)) == pytest.approx(1 - math.exp(-0.1), rel=2e-6)
 
 
 def test_no_capital_prevents_certain_ruin():
@@ -99,13 +110,19 @@ def test_an_inaccurate_solution_is_reported(inaccurate_solver):
         rc.optimal_retention(EXPONENTIAL, rc.QuotaShare, loading=0.4, u=10)
 
 
+def test_a_law_without_digits_in_its_tail_is_reported():
+    model = PARETO.replace(claims=SimpleNamespace(sf=lambda x: 1 - stats.lomax.cdf(x, 3)))
+    with pytest.warns(rc.AccuracyWarning, match="required capital"):
+        model.required_capital(1e-9)
+
+
 @pytest.fixture
 def inaccurate_solver(monkeypatch):
     solve = routes.ruin_curve
 
     class Doubtful:
         def __init__(self, *args):
-            self.curve = solve(*args)
+            self.curve, self.method = solve(*args), "lattice"
 
         def at(self, levels):
             values = self.curve.at(levels)
