@@ -214,7 +214,8 @@ class OnOff(Dynamics):
 
         rate, drain = self.limit, -self.down.slope
         y = 40 / rate * np.linspace(0, 1, 601) ** 3
-        value, error, _ = self.solve(y[1:], 1e-7, 0.0)
+        # A shared term is slow to solve for, and the integral averages out the errors of single levels.
+        value, error, _ = self.solve(y[1:], 3e-5 if self.shared else 1e-7, 0.0)
         curve = np.exp(rate * y) * np.append(value[0], value)
         offs, off_masses = _rule(self.off, y[-1] / drain)
         shares, share_masses = _rule(self.shared, y[-1] / drain) if self.shared else (np.zeros(1), np.ones(1))

@@ -11,6 +11,7 @@ import ruincore as rc
 from ruincore._regenerative.diffusion import cycle_shortfall
 
 EXPONENTIAL = stats.expon()
+EXTRAPOLATION = np.array([1, -6, 8]) / 3  # from x / 4, x / 2 and x to infinity
 
 
 def fluid(on, off, on_rate=3, **terms):
@@ -23,7 +24,7 @@ def ratio_to_solver(model, x, rtol=1e-4):
 
 def limiting_ratio(model, x, rtol=1e-5):
     """The ratio is 1 + a / x + b / x**2 + ..., so three levels show its limit."""
-    return float(np.array([1, -6, 8]) / 3 @ ratio_to_solver(model, [x / 4, x / 2, x], rtol))
+    return float(EXTRAPOLATION @ ratio_to_solver(model, [x / 4, x / 2, x], rtol))
 
 
 def assert_simulated(model, x, expected, paths=4000):
@@ -77,9 +78,10 @@ def test_the_boundary_of_section_3_1_is_refused():
 def test_theorem_3_on_periods_in_s_alpha(shared):
     """Section 3.2. The on periods have the rate 1/2, so with a net rate of 2 that of M_1 is 1/4."""
     model = fluid(stats.invgauss(1), stats.expon(scale=15), shared=shared)
-    tail = model.asymptotic(100)
+    tail = model.asymptotic([600, 1200, 2400])
     assert (tail.regime, tail.decay_rate) == ("intermediate", pytest.approx(0.25))
-    assert limiting_ratio(model, 2400, 1e-4) == pytest.approx(1, abs=3e-4)
+    ratios = tail.value / model.ruin_probability(tail.u, rtol=1e-4).value
+    assert EXTRAPOLATION @ ratios == pytest.approx(1, abs=3e-4)
 
 
 def test_theorem_4_constant_and_bounds():
