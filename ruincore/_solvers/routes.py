@@ -41,9 +41,21 @@ def check_covered(process: Process) -> None:
         )
 
 
+def _check_finite(process: Process, query: Query) -> None:
+    """Ruin from far up leaves a deficit with the integrated tail, so its moments need one more of the claims."""
+    if query.penalty.kind == "deficit_moment" and not (query.discount or process.credit or process.drift < 0):
+        order = query.penalty.parameter
+        if order and not all(law.has_moment(order + 1) for law in process.arrivals.laws):
+            raise ValueError(
+                f"penalty: the moment of order {order:g} of the deficit is infinite, "
+                f"since the claims have no finite moment of order {order + 1:g}"
+            )
+
+
 def solve(process: Process, query: Query, method: str = "auto") -> Curve:
     """The first route that keeps the promise, or else the one that comes closest."""
     check_covered(process)
+    _check_finite(process, query)
     plain = process.arrivals.states == 1 and not process.volatility
     if plain and query.penalty.kind == "one" and not query.discount and process.certain_ruin:
         return _Certain()
@@ -58,7 +70,7 @@ def solve(process: Process, query: Query, method: str = "auto") -> Curve:
         routes = [mesh.solve]
         if lattice.obstacle(process, query) is None:
             routes.insert(0, lattice.solve)
-        if method == "auto" and getattr(exact, "fast", lambda *_: False)(process, query):
+        if method == "auto" and exact.fast(process, query):
             routes.insert(0, exact.solve)
         tried = []
         for route in routes:

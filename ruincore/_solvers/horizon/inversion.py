@@ -5,6 +5,7 @@ the surplus, so the large factor exp(s t) multiplies rounding but not the error 
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import comb, erfc
@@ -17,9 +18,11 @@ from ..mesh.roughness import remove_kinks
 from ..mesh.solution import Solution
 from ..query import Values
 from .contour import lift
+from .ripples import Ripples
 
 _TERMS = (36, 54, 84, 128, 200, 320, 512, 820, 1300, 2100)
 _EULER_ORDER = 12
+_RADIANS_A_CELL = 10.0
 _MOST_WORK = 2e11  # multiplications along one contour, about twenty seconds
 _MOST_WORK_IN_ALL = 6e11
 _BATCH_ENTRIES = 4_000_000
@@ -29,22 +32,24 @@ class Inversion:
     """psi at the times `shares * span`, with shares in [1/2, 1], from the contour at `rung`."""
 
     def __init__(
-        self, problem: Problem, edges: Floats, targets: Targets, span: float, shares: Floats, rung: float
+        self,
+        problem: Problem,
+        edges: Floats,
+        targets: Targets,
+        span: float,
+        shares: Floats,
+        rung: float,
+        ripples: Ripples | None,
     ) -> None:
         self.problem, self.span, self.shares, self.rung = problem, span, shares, rung
-        self.top = targets.top
+        self.top, self.ripples = targets.top, ripples
         self.terms = _TERMS[0]
         self._solved: tuple[Floats, list[Fields]] = edges, []
         self._budget = math.inf
         self.solution = refine(problem, edges, self._attempt, targets)
-        while (miss := self._miss(targets)) > 1 and self.terms < _TERMS[-1]:
-            # Near a kink in time the error falls only as a power of the length: take longer strides.
-            wanted = self.terms * min(miss**0.25, 2.4)
-            self.terms = next((terms for terms in _TERMS if terms > wanted), _TERMS[-1])
-            try:
-                self.solution = refine(problem, self.solution.edges, self._attempt, targets)
-            except MeshTooLarge:
-                break
+        with suppress(MeshTooLarge):
+            while (edges := self._lengthen(targets)).size:
+                self.solution = refine(problem, edges, self._attempt, targets)
         del self._solved
 
     def values(self, levels: Floats, curves: Integers) -> Values:
@@ -53,12 +58,39 @@ class Inversion:
         values.error[levels + self.problem.origin > self.top] = np.inf
         return values
 
-    def _miss(self, targets: Targets) -> float:
-        """The error of ending the series, as a multiple of its share of the tolerance."""
-        x, cells, curves = probes = targets.probes(self.solution, every=True)
-        allowed = targets.allowed(self.solution.read(x, cells, curves)[0])
-        allowed = np.maximum(allowed, 4 * self.solution.noise[curves, cells])
-        return float((self.solution.truncation(*probes) / allowed).max()) / 0.6
+    def _lengthen(self, targets: Targets) -> Floats:
+        """Take more terms if that is needed and can help, and return the mesh to start from; else nothing."""
+        solution, edges = self.solution, self.solution.edges
+        x, cells, curves = probes = targets.probes(solution, every=True)
+        allowed = np.maximum(targets.allowed(solution.read(*probes)[0]), 4 * solution.noise[curves, cells])
+        miss = float((solution.truncation(*probes) / allowed).max()) / 0.6
+        if miss <= 1 or self.terms == _TERMS[-1]:
+            return np.zeros(0)
+        # Near a kink in time the error falls only as a power of the length: take longer strides.
+        wanted = self.terms * min(miss**0.25, 2.4)
+        if self.ripples is not None and (hidden := self._hidden(edges)):
+            assert solution.gaps is not None
+            share = float((2 * np.abs(solution.gaps.at(edges, *probes)[:, 2]) / allowed).max())
+            if share > 0.3:
+                wave = self.ripples.wave_for(0.3 * hidden / share)
+                wanted = max(wanted, wave * self._distance / (0.6 * math.pi))
+                if wanted >= _TERMS[-1] or (self.top + self._distance) * wave > 1000 * _RADIANS_A_CELL:
+                    return np.zeros(0)
+                edges = grid.no_wider(edges, _RADIANS_A_CELL / wave, self.top + self._distance)
+        self.terms = next((terms for terms in _TERMS if terms > wanted), _TERMS[-1])
+        return edges
+
+    @property
+    def _distance(self) -> float:
+        """How far the premium moves the surplus, which turns wave numbers into terms of the series."""
+        return self.problem.process.premium * self.span
+
+    def _hidden(self, edges: Floats) -> float:
+        """The ripples that this series on this mesh cannot see, as a time: see `Ripples`."""
+        if self.ripples is None:
+            return 0.0
+        widest = np.diff(edges)[edges[:-1] < self.top + self._distance].max()
+        return self.ripples.beyond(min(0.6 * math.pi * self.terms / self._distance, _RADIANS_A_CELL / widest))
 
     def _attempt(self, edges: Floats, watched: int) -> Solution:
         problem = self.problem
@@ -76,14 +108,15 @@ class Inversion:
         return Solution(operator, fields, roughness, remainder, envelope=envelope, gaps=gaps)
 
     def _sum(self, operator: Operator) -> tuple[Fields, Fields, Floats]:
-        """The series; its gaps to two shorter ones, in the place of the two orders; and its envelope."""
+        """The series; its gaps to two shorter ones and its hidden ripples, in the place of the orders; its envelope."""
         exponents = self.rung + 1j * math.pi * np.arange(self.terms)
         plain = np.exp(np.outer(self.shares, exponents) - math.log(lift(self.rung))) / exponents
         plain[:, 0] /= 2
         full, *shorter = (
             plain * taper(self.shares, self.terms, self.terms * part // 6) for part in (6, 5, 4)
         )
-        weights = np.concatenate([full, *(full - short for short in shorter)])
+        ripples = full * exponents * (self._hidden(operator.edges) / self.span / 2)
+        weights = np.concatenate([full, *(full - short for short in shorter), ripples])
         values = slopes = envelope = np.zeros(1)
         known = self._solved[1] if self._solved[0] is operator.edges else []
         first, batch = 0, []
@@ -98,7 +131,7 @@ class Inversion:
                     self._solved = operator.edges, batch
                 first, batch = k + 1, []
         reach = np.ones(len(operator.edges))
-        (values, *value_gaps), (slopes, *slope_gaps) = np.split(values, 3), np.split(slopes, 3)
+        (values, *value_gaps), (slopes, *slope_gaps) = np.split(values, 4), np.split(slopes, 4)
         gaps = (np.stack([gap[:, :, 0] for gap in pair], axis=2) for pair in (value_gaps, slope_gaps))
         return Fields(values.copy(), slopes.copy(), reach), Fields(next(gaps), next(gaps), reach), envelope
 

@@ -12,6 +12,7 @@ from ..query import Query, Values
 from . import atoms
 from .contour import Profile
 from .inversion import Inversion
+from .ripples import ripples_of
 
 _MOST_TIMES = 64  # in one series, for one state
 
@@ -86,6 +87,7 @@ class _Octave:
                 np.arange(len(self.times)).repeat(len(samples)),
             )
         chosen = profile.choose(levels, self.shares[curves])
+        ripples = ripples_of(problem.process, float(self.times[0]), query.rtol)
         self.inversions = []
         for rung in np.unique(chosen[chosen >= 0]):
             served = chosen == rung
@@ -94,7 +96,9 @@ class _Octave:
             part = replace(query, levels=levels[served], rtol=0.8 * query.rtol, atol=0.8 * query.atol)
             targets = Targets.of(part, problem.origin, curves[served])
             edges = profile.mesh_for(part, profile.rungs[rung])
-            self.inversions.append(Inversion(problem, edges, targets, span, self.shares, profile.rungs[rung]))
+            self.inversions.append(
+                Inversion(problem, edges, targets, span, self.shares, profile.rungs[rung], ripples)
+            )
 
     def at(self, levels: Floats, times: Floats) -> Values:
         """At each point the inversion with the least error, or zero if Chernoff's bound is less still."""

@@ -118,6 +118,13 @@ def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
     )
 
 
+def no_wider(edges: Floats, width: float, upto: float) -> Floats:
+    """The mesh with its cells halved until those that start below `upto` are narrower than `width`."""
+    while (wide := (np.diff(edges) >= width) & (edges[:-1] < upto)).any():
+        edges = np.sort(np.append(edges, (edges[:-1][wide] + edges[1:][wide]) / 2))
+    return edges
+
+
 class Splitter:
     """Chooses the new edges inside cells that are too wide."""
 

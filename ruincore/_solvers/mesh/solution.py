@@ -23,7 +23,7 @@ class Solution:
     cell; `noise`, which no finer mesh removes; and `closure`, the effect of ending the mesh.
 
     Where the curves are sums of a series, `envelope` is the sum of the terms' sizes at each edge, and
-    `gaps` are the differences from two shorter sums.
+    `gaps` are estimates of what the series leaves out.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Solution:
     ) -> None:
         problem = operator.problem
         self.edges, self.origin, self.struck = operator.edges, problem.origin, problem.system.struck
-        self.fields, self.roughness, self._gaps = fields, roughness, gaps
+        self.fields, self.roughness, self.gaps = fields, roughness, gaps
         self.local = np.abs(fields.slopes[:, :, 0] - fields.slopes[:, :, 1]) @ _TAIL_WEIGHTS
         values = fields.values[:, :, 0]
         self.size = np.abs(values)
@@ -79,9 +79,9 @@ class Solution:
 
     def truncation(self, x: Floats, cells: Integers, curves: Integers) -> Floats | float:
         """The error of ending the series, if the curves are sums of one."""
-        if self._gaps is None:
+        if self.gaps is None:
             return 0.0
-        error: Floats = 2 * np.abs(self._gaps.at(self.edges, x, cells, curves)).max(axis=1)
+        error: Floats = 2 * np.abs(self.gaps.at(self.edges, x, cells, curves)).max(axis=1)
         return error
 
     def values(self, levels: Floats, curves: Integers) -> Values:
