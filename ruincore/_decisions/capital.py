@@ -35,7 +35,7 @@ def required_capital(process: Process, targets: Floats, horizon: Horizon, rtol: 
 
     def encloses(solution: "_Solution", floor: float) -> bool:
         first, last = solution.values[[0, -1]].tolist()
-        return last <= floor and (solution.grid[0] == lowest or first > greatest)
+        return bool(last <= floor and (solution.grid[0] == lowest or first > greatest))
 
     # A loose solution is held to its tolerance only on its grid, which may have to close in on the answers.
     for _ in range(_ZOOMS):
