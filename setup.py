@@ -24,25 +24,29 @@ def compiler_flags() -> list[str]:
     return flags
 
 
-extensions = [
-    Extension(
+def extension(source: Path) -> Extension:
+    return Extension(
         f"ruincore._kernels.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix(), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=compiler_flags(),
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
-]
-directives = {
-    "language_level": 3,
-    "boundscheck": CHECKED,
-    "initializedcheck": CHECKED,
-    "wraparound": False,
-    "cdivision": True,
-}
 
-setup(
-    ext_modules=cythonize(extensions, compiler_directives=directives, build_dir="build/c", force=True),
-    options={"build_ext": {"parallel": True}},
+
+# Cython generates this one: its memoryview code, which would otherwise be most of each kernel's build.
+shared = extension(KERNELS / "_cyutility.c")
+extensions = cythonize(
+    [shared, *map(extension, sorted(KERNELS.glob("*.pyx")))],
+    shared_utility_qualified_name=shared.name,
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": CHECKED,
+        "initializedcheck": CHECKED,
+        "wraparound": False,
+        "cdivision": True,
+    },
+    build_dir="build/checked" if CHECKED else "build/c",
 )
+
+setup(ext_modules=extensions, options={"build_ext": {"parallel": True}})

@@ -258,6 +258,6 @@ def test_annotations_are_shipped():
     assert (importlib.resources.files(rc) / "py.typed").is_file()
     kernels = Path(rc.__file__).parent / "_kernels"
     compiled = {
-        path.name.partition(".")[0] for path in kernels.glob("[!.]*") if path.suffix in (".so", ".pyd")
+        path.name.partition(".")[0] for path in kernels.glob("[!._]*") if path.suffix in (".so", ".pyd")
     }
     assert compiled == {path.stem for path in kernels.glob("*.pyi")}

@@ -16,7 +16,11 @@ AVX_INSTRUCTION = re.compile(r":\tv\w+ .*%[xyz]mm")
 def content_faults(names: list[str]) -> Iterator[str]:
     """The wheel holds every module, each kernel with its stub, py.typed, and nothing else."""
     found = {re.sub(r"\.cpython-[^/]*\.so$", ".so", name) for name in names if not name.endswith("/")}
-    wanted = {ROOT / "ruincore/py.typed", *ROOT.glob("ruincore/**/*.py")}
+    wanted = {
+        ROOT / "ruincore/py.typed",
+        ROOT / "ruincore/_kernels/_cyutility.so",
+        *ROOT.glob("ruincore/**/*.py"),
+    }
     wanted |= {
         kernel.with_suffix(end) for kernel in ROOT.glob("ruincore/**/*.pyx") for end in (".so", ".pyi")
     }
