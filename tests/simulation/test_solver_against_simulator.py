@@ -36,7 +36,7 @@ def with_terms(model, names):
 
 @pytest.mark.parametrize(("name", "names"), GRID, ids=["+".join((name, *names)) for name, names in GRID])
 def test_ultimate_ruin(name, names):
-    model, u = with_terms(MODELS[name], names), [0.5, 12]
+    model, u = with_terms(MODELS[name], names), [0.5, 20]
     assert_agrees(model.simulate(u, paths=1500, rng=1), model.ruin_probability(u, rtol=1e-4).value, 0.1)
 
 
