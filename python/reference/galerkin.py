@@ -63,7 +63,8 @@ def solve(kernel, forcing, counts, step, fewer, noise, blur):
     """The solution, the one with fewer terms, and how far errors in the data can move a row."""
     best = renew(kernel, forcing, counts, step, kernel.shape[-1] // 2)
     sizes = (best * np.where(best[..., :1] < 0, -1, 1)).sum(axis=2, keepdims=True)[..., :fewer]
-    effect = noise * renew(kernel, sizes, counts, step, fewer) + blur * sizes
+    largest = sizes[np.arange(len(sizes)), sizes[:, :, 0, 0].argmax(axis=1), None] + 0 * sizes
+    effect = noise * renew(kernel, largest, counts, step, fewer) + blur * sizes
     return best, renew(kernel, forcing, counts, step, fewer), effect[:, :, 0]
 
 

@@ -170,6 +170,19 @@ cdef void add_magnitudes(
                     out[cell, i, k] += factor * series[cell, i, column, k]
 
 
+cdef void level_rows(Py_ssize_t first, Py_ssize_t end, double[:, :, ::1] sizes) noexcept nogil:
+    """Give each row the series of the largest one: the rounding in the data mixes the rows."""
+    cdef Py_ssize_t cell, i, k, top
+    for cell in range(first, end):
+        top = 0
+        for i in range(sizes.shape[1]):
+            if sizes[cell, i, 0] > sizes[cell, top, 0]:
+                top = i
+        for i in range(sizes.shape[1]):
+            for k in range(sizes.shape[2]):
+                sizes[cell, i, k] = sizes[cell, top, k]
+
+
 def solve(
     const double[:, :, :, ::1] kernel, const double[:, :, :, ::1] forcing, const Py_ssize_t[::1] counts,
     double step, Py_ssize_t fewer, double noise, double blur,
@@ -177,7 +190,7 @@ def solve(
     """X with half as many terms as `kernel`; X with `fewer` terms; and how far errors can move a row of X.
 
     The last has the shape (cells, rows, fewer). It is noise E + blur |X|, where E solves the equation for the
-    forcing |X|, and so is the response to a unit relative error in g.
+    largest row of |X| as the forcing, and so bounds the response to a unit relative error in the data.
     """
     cdef Py_ssize_t m = kernel.shape[1], columns = forcing.shape[2], terms = kernel.shape[3] // 2
     cdef Py_ssize_t cells = 0, most = 0, known = 0, depth, first = 0, new, entry, area = m * m * 2 * terms
@@ -211,6 +224,7 @@ def solve(
             renew(&level, &best, &forcing[first, 0, 0, 0], forcing.shape[3], &fine[first, 0, 0, 0])
             renew(&level, &check, &forcing[first, 0, 0, 0], forcing.shape[3], &coarse[first, 0, 0, 0])
             add_magnitudes(fine, 1, first, first + new, effect)
+            level_rows(first, first + new, effect)
             renew(&level, &response, &effect[first, 0, 0], fewer, &effect[first, 0, 0])
             merge_pairs(level.count // 2, m * m, 2 * terms, g)
             first, step = first + new, 2 * step

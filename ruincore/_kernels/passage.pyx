@@ -273,8 +273,9 @@ cdef class Equation:
                     add_multiple(self.area, 1, residual, x)
                     self.correction(x, residual)
                 size = norm(self.area, residual)
-                if not size > ROUNDING * norm(self.area, x):
-                    break
+                memcpy(trial, residual, self.area * sizeof(double))
+                if not self.deflate(trial) > max(ROUNDING * norm(self.area, x), 1e-4 * size):
+                    break  # solved, or as far as the known eigenpair allows
                 self.newton_step(x, residual, trial)
                 steps, warm_up, reached = steps + 1, 4, self.correction(trial, after)
                 if reached < size:

@@ -106,7 +106,9 @@ class Heights:
         else:
             sizes = flow.matrices([law.sf(points) for law in self.process.arrivals.laws])
             values = sizes - transform.product_values[at]
-        return values, (flow.error + 4 * _ROUNDING) * sizes.sum(axis=2) + self.error * values.sum(axis=2)
+        rows = sizes.sum(axis=2)
+        rounding = 4 * _ROUNDING * rows.max(axis=1, keepdims=True)
+        return values, flow.error * rows + rounding + self.error * values.sum(axis=2)
 
     def _from_pdf(self, points: Floats) -> tuple[Floats, Floats]:
         """Past all kinks. The cells take the edges of the tables too, so that the densities are smooth."""
@@ -120,7 +122,8 @@ class Heights:
             [law.pdf(x.ravel()).reshape(x.shape) @ projection for law in self.process.arrivals.laws]
         )
         values = self._transform(series, edges).values[edges.searchsorted(points)]
-        return values, (1e-12 + self.error) * np.abs(values).sum(axis=2)
+        rows = np.abs(values).sum(axis=2)
+        return values, (1e-12 + self.error) * rows + 4 * _ROUNDING * rows.max(axis=1, keepdims=True)
 
     def _mesh(self, points: Floats) -> Floats:
         """Cells that resolve the weights with which g at the sorted points sees S, however rough S is."""

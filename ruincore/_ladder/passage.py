@@ -41,6 +41,8 @@ class Passage(NamedTuple):
 class _Problem:
     """Equation (17) on cells that can be refined, in a unit of money in which P is of order 1."""
 
+    clustered = False  # whether the least root is too ill-conditioned to be shifted out
+
     def __init__(self, process: Process, exponent: Exponent) -> None:
         self.process, self.exponent, self.size = process, exponent, len(exponent.Q)
         self.claim_rates = self.padded(process.arrivals.D1 / process.premium)
@@ -95,6 +97,8 @@ class _Problem:
     def spectrum(self, P: Floats) -> Spectrum:
         if self.size == 1:
             return Spectrum.scalar(float(P[0, 0]) * self.unit)
+        if self.clustered:
+            return Spectrum.of_cluster(P * self.unit, self.exponent.left)
         return Spectrum.of(P * self.unit, self.exponent.root, self.exponent.left)
 
     def start(self) -> Floats:
@@ -123,12 +127,13 @@ def first_passage_by(process: Process, discount: float, method: str) -> Passage:
 def lundberg_roots(process: Process, discount: float) -> Complexes:
     """The eigenvalues of P, in exact conjugate pairs and in order."""
     found = first_passage(process, discount)
-    found.check()
     spectrum = found.spectrum
-    others = np.diagonal(spectrum.T)[1:].astype(np.complex128)
-    upper = others[others.imag > 1e-14 * spectrum.norm]
-    real = others[np.argsort(np.abs(others.imag))[: len(others) - 2 * len(upper)]].real
-    return np.append(spectrum.root, np.sort(np.concatenate([real, upper, upper.conj()])))
+    if len(spectrum.P) > 1:
+        found._replace(error=max(found.residual, 2e-16) * spectrum.sensitivity()).check()
+    roots = np.diagonal(spectrum.T).astype(np.complex128)
+    upper = roots[roots.imag > 1e-14 * spectrum.norm]
+    real = roots[np.argsort(np.abs(roots.imag))[: len(roots) - 2 * len(upper)]].real
+    return np.sort(np.concatenate([real, upper, upper.conj()]))
 
 
 def _newton(problem: _Problem) -> Passage:
@@ -139,6 +144,9 @@ def _newton(problem: _Problem) -> Passage:
             residual = problem.equation.residual(P)
             if problem.size == 1:
                 return Passage(Spectrum.scalar(problem.exponent.root), steps, residual, residual)
+            if residual > 1e-14 and problem.root > 0.1:
+                problem.clustered = True
+                residual = _relax(problem, P, residual)
             if not residual < _SOLVED:
                 break
             spectrum = problem.spectrum(P)
@@ -152,14 +160,30 @@ def _newton(problem: _Problem) -> Passage:
     )
 
 
+def _relax(problem: _Problem, P: Floats, residual: float) -> float:
+    """Fixed-point steps that are free to move the least root; returns the new residual.
+
+    A large discount makes them converge fast. It can also crowd the roots together, and the least is then
+    known less well than P can be.
+    """
+    while True:
+        problem.equation.breuer(P, problem.root, -1.0, 8)
+        before, residual = residual, problem.equation.residual(P)
+        if not 1e-15 < residual < 0.9 * before:
+            return residual
+
+
 def _breuer(problem: _Problem, known: Passage) -> Passage:
     P = (problem.claim_rates - problem.exponent.Q) / problem.unit
     effort = len(problem.edges) * _TERMS * (problem.size + 3) ** 3
-    tolerance = _BREUER_DISTANCE * float(problem.exponent.left.min())
-    steps, distance = problem.equation.breuer(
-        P, problem.root, max(tolerance, 2e-14), int(_BREUER_EFFORT / effort)
-    )
-    error = max(distance / float(problem.exponent.left.min()), known.error)
+    tolerance = max(_BREUER_DISTANCE * float(problem.exponent.left.min()), 2e-14)
+    steps, error = 0, math.inf
+    # The stopping rule leans on the eigenpair. Where that is poorly known, Newton's P shows the distance.
+    for most in (32, 256, int(_BREUER_EFFORT / effort)):
+        if error > 10 * _BREUER_DISTANCE:
+            steps += problem.equation.breuer(P, problem.root, tolerance, most)[0]
+            error = float(np.abs(P - known.spectrum.P / problem.unit).max())
+    error = max(error, known.error)
     spectrum = known.spectrum if problem.size == 1 and error < 1e-11 else problem.spectrum(P)
     return Passage(spectrum, steps, problem.equation.residual(P), error)
 

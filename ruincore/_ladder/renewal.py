@@ -11,6 +11,7 @@ from .._types import Floats, Integers
 from .lattice import Lattice, common_span
 
 _ROUNDS = 10
+_CAUTION = 1.5  # at a kink, three more terms gain only a small factor
 _MOST_BLOCK_ENTRIES = 6_000_000
 _IRREGULAR = 0.739013671875  # keeps the edges away from round numbers, where a law may change abruptly
 
@@ -132,6 +133,7 @@ class _Attempt:
             data.kernel, data.forcing, counts, lattice.step, plan.fewer, data.noise, blur
         )
         series, self.error, self.sizes = remainder.split(whole, check, data.known, data.origin, data.steps)
+        self.error *= _CAUTION
         series[:, :, -1, : plan.fewer] = effect
         self.solution = Solution(self.edges, series, self.error.sum(axis=2) + data.floor)
         self.excess = remainder.excess(

@@ -49,25 +49,32 @@ class Spectrum:
 
     @classmethod
     def of(cls, P: Floats, root: float, left: Floats) -> "Spectrum":
-        from scipy.linalg import rsf2csf, schur
-
         size, norm = len(P), float(np.abs(P).sum(axis=1).max())
         right = _right_vector((P - root * np.eye(size)) / norm, left)
         right /= left @ right
         mirror = right / np.linalg.norm(right)
         mirror[0] += math.copysign(1, mirror[0])
         U = np.eye(size) - np.outer(mirror, mirror) / abs(mirror[0])
-        rest, basis = schur(U[1:] @ (P / norm) @ U[:, 1:], check_finite=False)
-        if np.diagonal(rest, -1).any():
-            rest, basis = rsf2csf(rest, basis, check_finite=False)
+        rest, basis = _schur(U[1:] @ (P / norm) @ U[:, 1:])
         U = np.column_stack([U[:, 0], U[:, 1:] @ basis])
         T = np.zeros_like(U)
-        T[0], T[1:, 1:] = U[:, 0] @ P @ U, np.triu(rest) * norm
+        T[0], T[1:, 1:] = U[:, 0] @ P @ U, rest * norm
         T[0, 0] = root
-        others = np.diagonal(T)[1:]
-        gap = float(others.real.min())
-        turn = float(np.abs(others.imag / others.real).max()) if gap > 0 else math.inf
-        return cls(P, T, U, root, left, right, norm, gap, turn)
+        return cls(P, T, U, root, left, right, norm, *_gap_and_turn(np.diagonal(T)[1:]))
+
+    @classmethod
+    def of_cluster(cls, P: Floats, left: Floats) -> "Spectrum":
+        """For eigenvalues that are all far from 0, and too close together to single one out."""
+        norm = float(np.abs(P).sum(axis=1).max())
+        T, U = _schur(P / norm)
+        gap, turn = _gap_and_turn(np.diagonal(T) * norm)
+        return cls(P, T * norm, U, gap, left, np.ones(len(P)), norm, gap, turn)
+
+    def sensitivity(self) -> float:
+        """The largest relative change of an eigenvalue other than 0, for a unit relative change of P."""
+        values, vectors = np.linalg.eig(self.T / self.norm)
+        conditions = np.linalg.norm(np.linalg.pinv(vectors, rcond=1e-100), axis=1)
+        return float((conditions / np.abs(values))[values != 0].max())
 
     def beyond(self, fade: float = FADED) -> Floats:
         """Distances that cut (0, inf) into cells on which exp(-P x) is a polynomial, until it has faded.
@@ -101,6 +108,23 @@ class Spectrum:
             (self.U @ values).real,
             (product @ values).real,
         )
+
+
+def _schur(matrix: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The triangular Schur form and its basis, real if the eigenvalues are."""
+    from scipy.linalg import rsf2csf, schur
+
+    T: NDArray[Any]
+    U: NDArray[Any]
+    T, U = schur(matrix, check_finite=False)
+    if np.diagonal(T, -1).any():
+        T, U = rsf2csf(T, U, check_finite=False)
+    return np.ascontiguousarray(np.triu(T)), U
+
+
+def _gap_and_turn(eigenvalues: NDArray[Any]) -> tuple[float, float]:
+    gap = float(eigenvalues.real.min())
+    return gap, float(np.abs(eigenvalues.imag / eigenvalues.real).max()) if gap > 0 else math.inf
 
 
 def _right_vector(singular: Floats, left: Floats) -> Floats:

@@ -171,6 +171,8 @@ def test_lemma_1_is_refused_where_p_is_nearly_defective():
     with pytest.raises(ValueError, match="distinct roots"):
         model.ladder(100, method="roots")
     assert_allclose(model.ladder(100).P, 108 * np.eye(8) - 8 * np.eye(8, k=1), atol=1e-10)
+    with pytest.warns(rc.AccuracyWarning, match="eigenvalues"):
+        model.lundberg_roots(100)
 
 
 def test_oscillating_modes_with_atoms():

@@ -145,6 +145,16 @@ def test_agrees_with_the_mesh(model, penalty, discount):
     assert_allclose(ours.by_state, theirs.by_state, rtol=2e-6, atol=1e-9)
 
 
+def test_rounding_from_a_large_row_shows_in_the_error_of_a_small_one():
+    # From the first of four phases, ruin while the surplus is still so low is 1e7 times less likely.
+    model = rc.SparreAndersen(rc.PhaseType.erlang(4, rate=4), stats.lomax(7.5), loading=4.6)
+    terms = {"levels": np.linspace(0, 0.19, 40), "penalty": rc.penalties.surplus_at_most(0.0065)}
+    with np.errstate(all="ignore"):
+        queries = [query_for(**terms, rtol=rtol) for rtol in (1e-5, 1e-8)]
+        rough, fine = (lattice.solve(model._process, query).at(query.levels) for query in queries)
+    assert (np.abs(rough.total - fine.total) <= rough.error + fine.error).all()
+
+
 def test_a_penalty_that_starts_far_above_the_levels():
     model, terms = rc.CramerLundberg(1, stats.lomax(3), premium=1), {"discount": 1.0}
     query = query_for([0], lambda x, y: 1.0 * (x > 60), **terms)
