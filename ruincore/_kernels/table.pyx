@@ -27,20 +27,21 @@ cdef double GRADING = 0.4
 cdef double SPREAD = 64  # errors are relative to the least value on a piece, or to its greatest over this
 
 
-def spread(const double[::1] x, const double[::1] sizes, double length, double ease):
+def spread(const double[::1] x, const double[::1] sizes, double length):
     """Edges from x[0] to x[-1] for a function with the given `sizes` at the scouting points `x`.
 
     A piece can take a fall by a factor of about e^4, or a ratio of about 2 between its ends, and less
-    where the function is large. `ease` multiplies what a piece takes.
+    where the function is large.
     """
     cdef Py_ssize_t n = x.shape[0], i, j = 1, count
     cdef double[::1] work = np.zeros(n), depth = np.empty(n)
-    cdef double fall, span, goal, share, growth, origin = x[0] - max(x[0], 0.3 * length)
+    cdef double fall, span, care, goal, share, growth, origin = x[0] - max(x[0], 0.3 * length)
     depth[0] = -log(max(sizes[0], 1e-300))
     for i in range(1, n):
         depth[i] = -log(max(sizes[i], 1e-300))
         fall, span = fabs(depth[i] - depth[i - 1]), log((x[i] - origin) / (x[i - 1] - origin))
-        work[i] = work[i - 1] + (fall / 3.7 + span / 0.72) * (1 + 0.6 * min(max(1 - depth[i] / 20, 0), 1)) / ease
+        care = 1 + 0.6 * min(max(1 - depth[i] / 20, 0), 1)
+        work[i] = work[i - 1] + (fall / 3.7 + span / 0.72) * care
     count = <Py_ssize_t>work[n - 1] + 1
     out = np.empty(count + 1)
     cdef double[::1] edges = out

@@ -30,7 +30,7 @@ class Discrete(Law):
         self.scale = self.mean / float(self.sf(np.zeros(1))[0]) if self.mean else 1.0
 
     def sf(self, x: Floats) -> Floats:
-        return self._heights[np.searchsorted(self.atoms[0], x, side="right")]
+        return np.asarray(self._heights[np.searchsorted(self.atoms[0], x, side="right")])
 
     def pdf(self, x: Floats) -> Floats:
         return np.zeros(np.shape(x))

@@ -6,7 +6,7 @@ with x inside the support and NumPy's warnings off.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,7 @@ from .._types import Floats
 from .base import SUBEXPONENTIAL, THIN, UNKNOWN, Tail
 from .phase import gamma_density
 
-Function = Callable[[Floats], Floats]
+Function = Callable[[Floats], Any]  # SciPy's stubs leave the precision of its results open
 Sampler = Callable[[np.random.Generator, int], Floats]
 
 
@@ -130,7 +130,7 @@ def _gengamma(a: float, c: float, unit: float = 1.0) -> Family:
 
     def sf(x: Floats) -> Floats:
         power = (x / unit) ** c
-        values: Floats = incomplete(a, power)
+        values = np.asarray(incomplete(a, power), dtype=np.float64)
         if a < 1 and power.min(initial=1) < 1e-300:  # the power has underflowed, but not its a-th power
             small = (x / unit) ** (a * c) / math.gamma(a + 1)
             values = np.where(power < 1e-300, 1 - small if c > 0 else small, values)
@@ -182,7 +182,7 @@ def _dagum(c: float, d: float) -> Family:
 
 def _betaprime(a: float, b: float, unit: float = 1.0) -> Family:
     def sf(x: Floats) -> Floats:
-        values: Floats = special.betainc(b, a, unit / (unit + x), out=np.empty(np.shape(x)))
+        values = np.array(special.betainc(b, a, unit / (unit + x)), dtype=np.float64)
         near = x < unit  # there 1 / (1 + x) has lost the digits of x
         values[near] = special.betaincc(a, b, x[near] / (unit + x[near]))
         return values
@@ -202,12 +202,12 @@ def _noncentral_f(x: Floats, top: float, bottom: float, nc: float) -> Floats:
     a, b = top / 2, bottom / 2
     shift = nc / 2 * x / (b / a + x)
     kummer: Floats = special.hyp1f1(-b, a, -shift) * np.exp(shift - nc / 2)
-    return _betaprime(a, b, b / a).pdf(x) * kummer
+    return np.asarray(_betaprime(a, b, b / a).pdf(x) * kummer)
 
 
 def _noncentral_chi2(x: Floats, df: float, nc: float) -> Floats:
     if nc == 0:
-        return _gamma(df / 2, 2.0).pdf(x)
+        return gamma_density(x / 2, df / 2) / 2
     order, root = df / 2 - 1, np.sqrt(x)
     logarithm = order / 2 * np.log(x / nc) - (root - math.sqrt(nc)) ** 2 / 2
     density: Floats = np.exp(logarithm + np.log(special.ive(order, root * math.sqrt(nc)) / 2))

@@ -159,9 +159,9 @@ def with_kinks(table: Table, known: Floats, jumps: Floats | None = None) -> Tabl
     return Table(table.edges, table.starts, table.coefficients, table.reach, table.error, kinks, steps)
 
 
-def spread_edges(x: Floats, sizes: Floats, length: float, ease: float = 1.0) -> Floats:
-    """First edges for a function with the given `sizes` at the points `x`; wider if `ease` is above 1."""
-    return kernel.spread(x, np.ascontiguousarray(sizes), length, ease)
+def spread_edges(x: Floats, sizes: Floats, length: float) -> Floats:
+    """First edges for a function with the given `sizes` at the points `x`."""
+    return kernel.spread(x, np.ascontiguousarray(sizes), length)
 
 
 def with_edges(edges: Floats, points: Floats) -> Floats:

@@ -47,7 +47,8 @@ class Formula(Law):
 
     @quietly
     def sf(self, x: Floats) -> Floats:
-        return self._family.sf(self._standard(x))
+        values: Floats = self._family.sf(self._standard(x))
+        return values
 
     def pdf(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -58,7 +59,7 @@ class Formula(Law):
         if self._family.isf is None:
             return super().isf(q)
         with np.errstate(all="ignore"):
-            return self._loc + self._unit * np.abs(self._family.isf(np.clip(q, 0.0, 1.0)))
+            return np.asarray(self._loc + self._unit * np.abs(self._family.isf(np.clip(q, 0.0, 1.0))))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         if self._family.sample is None:
@@ -95,7 +96,7 @@ def from_frozen(frozen: Any, name: str) -> Law:
     labels = [*_shape_names(frozen.dist), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(labels, frozen.args, strict=False)) | frozen.kwds
     if frozen.dist.name == "poisson_binom":  # its one parameter is a vector
-        return _listed(frozen.pmf, *map(float, frozen.support()), THIN, name)
+        return _listed(frozen.pmf, float(frozen.support()[0]), float(frozen.support()[1]), THIN, name)
     *shapes, loc, scale = (_parameter(given[label], label, name) for label in labels)
     return _from_family(frozen.dist, shapes, loc, scale, name)
 
@@ -213,7 +214,9 @@ def _listed(pmf: Any, lower: float, upper: float, tail: Tail, name: str, loc: fl
     masses = np.concatenate(parts)
     if not abs(total - 1) < 1e-7 or masses.min() < 0:
         raise ValueError(f"the masses of {name} must be probabilities that sum to 1, not to {total}")
-    return from_atoms(loc + lower + np.arange(len(masses)), np.where(masses > 1e-305, masses, 0.0), tail)
+    return from_atoms(
+        np.arange(len(masses), dtype=np.float64) + (loc + lower), np.where(masses > 1e-305, masses, 0.0), tail
+    )
 
 
 def from_variable(variable: Any, name: str) -> Law:

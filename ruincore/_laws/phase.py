@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .. import _limits
-from .._types import Floats
+from .._types import Flags, Floats
 from .base import Law, Tail
 from .lazy import lazy, quietly
 
@@ -199,10 +199,10 @@ class Phases(Law):
         return speed, jump[:size, :size], powers
 
 
-def reachability(T: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+def reachability(T: Floats) -> Flags:
     """Whether phase j can be reached from phase i, in no steps or more."""
     reach = (T != 0).astype(np.float32)
     reach.flat[:: len(T) + 1] = 1
     for _ in range(max(len(T) - 2, 0).bit_length()):
         reach = np.sign(reach @ reach)
-    return reach > 0
+    return np.asarray(reach > 0)

@@ -53,7 +53,7 @@ class Forcing:
 
         def floor(lefts: Floats, rights: Floats) -> Floats:
             least = FAINT if self._quadrature is None else self._quadrature.floor(rights)
-            return np.maximum(sums(rights * (1 - 1e-12))[1] / 4, least)
+            return np.asarray(np.maximum(sums(rights * (1 - 1e-12))[1] / 4, least))
 
         def sums(distances: Floats) -> Floats:
             return self._atoms(distances) if rest is None else self._atoms(distances) + rest(distances)

@@ -56,6 +56,6 @@ def test_division_is_graded_toward_a_singular_end():
 
 def test_spread_shares_out_the_fall():
     x = np.append(0, np.geomspace(0.1, 600, 26))
-    edges = kernel.spread(x, np.exp(-x), 1.0, 1.0)
+    edges = kernel.spread(x, np.exp(-x), 1.0)
     assert (edges[0], edges[-1]) == (0, 600)
     assert 0 < np.diff(edges).min() < np.diff(edges).max() < 4

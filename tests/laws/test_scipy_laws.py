@@ -61,6 +61,8 @@ CATALOGUE = {
     "truncexpon": (500,), "truncnorm": (-1, np.inf, 1), "truncpareto": (2, 1e9), "uniform": (1, 2),
     "truncweibull_min": (2.5, 0.25, 1.75), "wald": (),
 }  # fmt: skip
+# Where SciPy's mean is wrong, or takes seconds.
+MEANS = {"alpha": math.inf, "foldcauchy": math.inf, "levy": math.inf, "recipinvgauss": 1 + 1 / 0.6}
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -72,7 +74,7 @@ def test_catalogue_agrees_with_scipy_in_the_body(name):
     assert law.tail.kind != "unknown"
     assert_allclose(table(x), frozen.sf(x), rtol=1e-10)
     assert_allclose(law.pdf(x), frozen.pdf(x), rtol=1e-10)
-    assert law.mean == pytest.approx(math.inf if name in ("alpha", "foldcauchy", "levy") else frozen.mean())
+    assert law.mean == pytest.approx(MEANS.get(name) or frozen.mean())
     assert abs(np.mean(law.sample(np.random.default_rng(0), 2000) > x[1]) - 0.6) < 0.045
 
 
