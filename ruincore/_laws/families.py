@@ -201,7 +201,7 @@ def _noncentral_f(x: Floats, top: float, bottom: float, nc: float) -> Floats:
     """The central density times Kummer's function."""
     a, b = top / 2, bottom / 2
     shift = nc / 2 * x / (b / a + x)
-    kummer: Floats = special.hyp1f1(-b, a, -shift) * np.exp(shift - nc / 2)
+    kummer = special.hyp1f1(-b, a, -shift) * np.exp(shift - nc / 2)
     return np.asarray(_betaprime(a, b, b / a).pdf(x) * kummer)
 
 
@@ -238,7 +238,7 @@ def _invgauss(mu: float) -> Family | None:
         below, above = (root / (2 * mu) - 1 / root), (root / (2 * mu) + 1 / root)
         weight = np.exp(1 / mu - 0.5 / x - x * (0.5 / mu**2) if mu > 0.2 else -below * below) / 2
         first, second = special.erfcx(abs(below)), special.erfcx(above)
-        return np.where(below > 0, weight * (first - second), 1 - weight * (first + second))
+        return np.asarray(np.where(below > 0, weight * (first - second), 1 - weight * (first + second)))
 
     def pdf(x: Floats) -> Floats:
         logarithm = -((x / mu - 1) ** 2) / (2 * x) - 1.5 * np.log(x)
