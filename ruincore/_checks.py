@@ -94,8 +94,8 @@ def rounding_of(value: Any) -> float:
 
 def square_matrix(value: Any, name: str, *, most: int) -> Floats:
     """A square matrix of at most `most` rows."""
-    if hasattr(value, "__len__") and np.iterable(value) and len(value) > most:
-        raise ValueError(f"{name} has {len(value)} rows; the limit is {most}")
+    if (rows := operator.length_hint(value)) > most:
+        raise ValueError(f"{name} has {rows} rows; the limit is {most}")
     matrix = real_array(value, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._laws import Law
+from ._laws.lazy import lazy
 from ._types import Floats, Integers
 
 
@@ -41,12 +42,14 @@ class Arrivals:
         """The part of D1 whose claims have the law `laws[law]`."""
         return np.where(self.law_index == law, self.D1, 0.0)
 
-    @property
+    @lazy
     def frequencies(self) -> list[float]:
         """Stationary number of claims per unit time, for each law."""
-        return [float((self.stationary @ self.rates_of(k)).sum()) for k in range(len(self.laws))]
+        flows = (self.stationary[:, None] * self.D1).ravel()
+        each: list[float] = np.bincount(self.law_index.ravel() + 1, flows, len(self.laws) + 1).tolist()
+        return each[1:]
 
-    @property
+    @lazy
     def outflow(self) -> float:
         """Stationary expected claims per unit time."""
         return math.fsum(rate * law.mean for rate, law in zip(self.frequencies, self.laws, strict=True))
@@ -68,7 +71,7 @@ class Process:
     def ruin_level(self) -> float:
         return -self.premium / self.debit if self.debit else 0.0
 
-    @property
+    @lazy
     def drift(self) -> float:
         """Expected growth per unit time, interest aside; NaN if gains and claims both have no mean."""
         gains = self.gain_rate * self.gain_law.mean if self.gain_law is not None else 0.0

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, Any
@@ -41,12 +41,11 @@ class Answer:
     value: Floats
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            content = getattr(self, field.name)
+        for name, content in self.__dict__.items():
             if isinstance(content, np.ndarray):
-                view = content.view()
-                view.flags.writeable = False
-                object.__setattr__(self, field.name, view[()])
+                view = self.__dict__[name] = content[()]
+                if content.ndim:
+                    view.setflags(write=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

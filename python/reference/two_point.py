@@ -91,7 +91,7 @@ def operators(edges: Array, premium: Array, S: Function, kinks: Array, terms: in
 def solve(
     parts: dict[str, Array], D: float, W: Array, U: Array, Q: Array, R: Array, f: Array, boundary: Array
 ) -> Array:
-    """W (p Phi' + D Phi'') + U Phi' + Q Phi - R S * dPhi + f = 0, with f and Phi as (states, cells, terms)."""
+    """W (p Phi' + D Phi'') + U Phi' + Q Phi - R S * dPhi + f = 0; f and Phi are (states, cells, terms)."""
     states, _, terms = f.shape
     size = f[0].size
     A = np.kron(W, parts["drift"] + D * parts["second"]) + np.kron(U, parts["slope"])

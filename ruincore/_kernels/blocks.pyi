@@ -15,5 +15,6 @@ class BlockStore:
         coefficients: Floats,
         cells: Floats,
         spread: NDArray[np.uint8],
+        reach: Floats,
         index: NDArray[np.intc],
     ) -> bool: ...

@@ -7,6 +7,7 @@ On a cell marked `spread`, the jump counts as its projection onto the cell's pol
 
 The blocks are exact for any table S, however rough: the product of two polynomials, integrated along
 x - y = t, is a polynomial in t on each of three intervals, so only moments of S are needed.
+Between distant cells S is usually one short series, and a product rule is quicker.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from libc.string cimport memcpy, memset
 
 from .dispatch cimport wide_void
 from .moments cimport Pieces, falling_moments, pieces_of
-from .rows cimport add_recurrence, add_rows
+from .rows cimport add_recurrence, add_rows, sum_series
 
 cdef enum:
     P = 16
@@ -35,11 +36,22 @@ cdef double TO_MASSES[P][P]  # from moments to masses at the nodes
 cdef double TO_MOMENTS[P][P]  # from values at the nodes to moments
 cdef double BELOW[P]  # x times a series s has the terms BELOW[c] s[c - 1] + ABOVE[c] s[c + 1]
 cdef double ABOVE[P]
-cdef double RISE[P]  # P_(a + 1) = RISE[a] x P_a - FALL[a] P_(a - 1)
-cdef double FALL[P]
+cdef double RISE[2 * P]  # P_(a + 1) = RISE[a] x P_a - FALL[a] P_(a - 1)
+cdef double FALL[2 * P]
+# Rules of 4, 8 and 16 nodes, for a cell that is small against its distance.
+cdef double FEW_NODES[3][P]
+cdef double FEW_TO_MOMENTS[3][P][P]
+
+cdef struct Stretch:
+    # S on [low, high] as one series of `count` terms; count is 0 if it is not one.
+    double low
+    double high
+    Py_ssize_t count
+    double terms[2 * P]
 
 
 cdef void fill_constants():
+    cdef int rule
     inner, inner_weights = gauss_rule(P)
     outer, outer_weights = gauss_rule(2 * P)
     s = (1 + outer[:, None]) / 2
@@ -56,8 +68,12 @@ cdef void fill_constants():
     copy_to(&TO_MOMENTS[0][0], basis.T)
     copy_to(BELOW, np.arange(P) / (odd[:P, 0] - 2))
     copy_to(ABOVE, np.arange(1, P + 1) / (odd[:P, 0] + 2))
-    copy_to(RISE, odd[:P, 0] / np.arange(1, P + 1))
-    copy_to(FALL, np.arange(P) / np.arange(1, P + 1))
+    copy_to(RISE, odd[:, 0] / np.arange(1, 2 * P + 1))
+    copy_to(FALL, np.arange(2 * P) / np.arange(1, 2 * P + 1))
+    for rule in range(3):
+        nodes, weights = gauss_rule(4 << rule)
+        copy_to(FEW_NODES[rule], (1 + nodes) / 2)
+        copy_to(&FEW_TO_MOMENTS[rule][0][0], (legendre_values(nodes, P) * weights).T)
 
 
 cdef void copy_to(double* target, values):
@@ -132,32 +148,82 @@ cdef wide_void add_middle(const Pieces* S, double low, double length, double rat
             add_rows(1, sums + a * P, 1, P, &TO_MOMENTS[0][0], P, H + a * P)
 
 
-cdef wide_void fill_block(
-    const Pieces* S, double gap, double target, double source, bint spread, double* out
-) noexcept nogil:
+cdef bint fit_stretch(const Pieces* S, double low, double high, double end, Stretch* fit) noexcept nogil:
+    """Whether `fit` covers [low, high], after any new try. It reaches further, for the blocks to come."""
+    cdef double least = 0
+    cdef Py_ssize_t c
+    if high > 3 * low or S.count > 2000:
+        return False
+    if fit.low <= low and (high <= fit.high if fit.count else low < 1.5 * fit.low):
+        return fit.count > 0
+    fit.low, fit.high, fit.count = low, max(high, min(2.5 * low, end)), 2 * P
+    falling_moments(S, low, fit.high - low, 2 * P, fit.terms)
+    for c in range(2 * P):
+        fit.terms[c] *= 2 * c + 1
+        least += fit.terms[c]
+    for c in range(2 * P - 6, 2 * P):
+        if not fabs(fit.terms[c]) < 1e-11 * least:
+            fit.count = 0
+    while fit.count > 1 and fabs(fit.terms[fit.count - 1]) < 1e-13 * least:
+        fit.count -= 1
+    return fit.count > 0
+
+
+cdef wide_void add_product_rule(const Stretch* fit, double gap, double large, double small, double* H,
+                                double* edge) noexcept nogil:
+    """H transposed, from a series; and `edge`, the moments of S along the large cell where q = 0."""
+    cdef double x[P]
+    cdef double values[P]
+    cdef double along[SQUARE]  # [node of the small cell, a]
+    cdef double scale = 2 / (fit.high - fit.low), start
+    cdef Py_ssize_t i, n, rule = 0 if small * scale < 1e-4 else 1 if small * scale < 0.02 else 2
+    cdef Py_ssize_t nodes = 4 << rule
+    memset(along, 0, nodes * P * sizeof(double))
+    for i in range(nodes + (edge != NULL)):
+        start = (gap - fit.low + (small * FEW_NODES[rule][i] if i < nodes else 0)) * scale - 1
+        for n in range(P):
+            x[n] = start + large * scale * NODE[n]
+        sum_series(x, fit.terms, RISE, FALL, fit.count, values)
+        add_rows(1, values, 1, P, &TO_MOMENTS[0][0], P, &along[i * P] if i < nodes else edge)
+    for i in range(nodes):
+        add_rows(1, &FEW_TO_MOMENTS[rule][0][i], P, nodes, along, P, H + i * P)
+
+
+cdef wide_void fill_block(const Pieces* S, double gap, double target, double source, bint spread, double end,
+                          Stretch* fit, double* out) noexcept nogil:
     """One block. A cell with itself has gap = -target; the step at the origin has source = 0."""
     # H[a, b] is the mean of P_a(p) P_b(q) S(gap + p + q), p in the large cell and q in the small one.
     cdef double H[SQUARE]
     cdef double restrict_to[SQUARE]
     cdef double jump[P]
     cdef double large = max(target, source), small = min(target, source), ratio = small / large
-    cdef Py_ssize_t a, b, across = P if target >= source else 1, along = P + 1 - across
+    cdef bint smooth = fit_stretch(S, gap, gap + target + source, end, fit)
+    cdef bint jump_known = smooth and target >= source and not spread
+    cdef Py_ssize_t a, b
     memset(H, 0, sizeof(H))
-    if source > 0:
+    memset(jump, 0, sizeof(jump))
+    if smooth:
+        add_product_rule(fit, gap, large, small, H, &jump[0] if jump_known else NULL)
+    elif source > 0:
         restriction(ratio, restrict_to)
         if gap >= 0:
             add_corner(S, gap, small, ratio, restrict_to, False, H)
         if large > small:
             add_middle(S, gap + small, large - small, ratio, H)
         add_corner(S, gap + large, small, ratio, restrict_to, True, H)
-    for b in range(P):
-        for a in range(P):
-            out[b * P + a] = SIGN[b] * ODD[a] * H[a * across + b * along]
-    memset(jump, 0, sizeof(jump))
+    if smooth == (target >= source):
+        for b in range(P):
+            for a in range(P):
+                out[b * P + a] = SIGN[b] * ODD[a] * H[b * P + a]
+    else:
+        for b in range(P):
+            for a in range(P):
+                out[b * P + a] = SIGN[b] * ODD[a] * H[a * P + b]
     if spread:
         add_rows(1, ODD, 1, P, out, P, jump)
     elif gap >= 0:
-        falling_moments(S, gap, target, P, jump)
+        if not jump_known:
+            falling_moments(S, gap, target, P, jump)
         for a in range(P):
             jump[a] *= ODD[a]
     memcpy(out + SQUARE - P, jump, sizeof(jump))
@@ -212,9 +278,9 @@ cdef class BlockStore:
     def assemble(
         self, int table, const double[::1] edges, const Py_ssize_t[::1] starts,
         const double[::1] coefficients, const double[::1] cells, const unsigned char[::1] spread,
-        int[:, ::1] index,
+        const double[::1] reach, int[:, ::1] index,
     ):
-        """Set index[k, j + 1] to the place of block (k, j) in `blocks`; zero blocks are left alone.
+        """Set index[k, j + 1] to the place of block (k, j) in `blocks`, if the cells are within reach[k].
 
         Cell -1 holds the step at the origin. Returns False, and empties the store, if the limit is passed.
         """
@@ -231,7 +297,7 @@ cdef class BlockStore:
                     key[0] = 2 * table + (spread[j] if j >= 0 else 0)
                     key[1], key[2] = cells[k] - cells[j + 1], cells[k + 1] - cells[k]
                     key[3] = cells[j + 1] - cells[j] if j >= 0 else 0
-                    if key[1] >= S.edges[S.count]:
+                    if key[1] >= min(reach[k], S.edges[S.count]):
                         break
                     slot = self.slot(key)
                     if slot[0] < 0:
@@ -242,22 +308,24 @@ cdef class BlockStore:
         if self.count > self.limit:
             self.__init__(self.limit)
             return False
-        self.compute(&S, known)
+        self.compute(&S, known, cells[n])
         return True
 
-    cdef void compute(self, const Pieces* S, Py_ssize_t known):
+    cdef void compute(self, const Pieces* S, Py_ssize_t known, double end):
+        cdef Stretch fit
         cdef Py_ssize_t k
         cdef const double* key
         if self.count > len(self.blocks):
-            grown = np.empty((min(max(2 * self.count, 128), self.limit), P, P))
+            grown = np.empty((min(max(3 * self.count, 512), self.limit), P, P))
             grown[:known] = self.blocks[:known]
             self.blocks = grown
         cdef double[:, :, ::1] blocks = self.blocks
         cdef Py_ssize_t between_checks = max(1, 2000000 // (S.count + 1000))
+        fit.low, fit.high, fit.count = 0, 0, 0
         with nogil:
             for k in range(known, self.count):
                 key = &self.keys[k, 0]
-                fill_block(S, key[1], key[2], key[3], (<Py_ssize_t> key[0]) % 2, &blocks[k, 0, 0])
+                fill_block(S, key[1], key[2], key[3], (<Py_ssize_t> key[0]) % 2, end, &fit, &blocks[k, 0, 0])
                 if (k + 1) % between_checks == 0:
                     with gil:
                         PyErr_CheckSignals()

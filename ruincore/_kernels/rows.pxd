@@ -7,3 +7,7 @@ cdef extern from "rows.h" nogil:
         const double* x, const double* first, const double* rise, const double* fall, Py_ssize_t count,
         double* out,
     )
+    void sum_series "rc_sum_series"(
+        const double* x, const double* terms, const double* rise, const double* fall, Py_ssize_t count,
+        double* out,
+    )

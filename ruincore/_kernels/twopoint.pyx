@@ -11,22 +11,16 @@ That function is the solution stopped on reaching the next edge, so it is bounde
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport NAN, fabs
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, zgemm
-from scipy.linalg.cython_lapack cimport dgesv, zgesv
 
 from .dispatch cimport wide_void
 from .rows cimport add_rows
 
-ctypedef fused number:
-    double
-    double complex
+include "columns.pxi"
 
 cdef enum:
     P = 16
     JUMP = P - 1
-    SMALL = 64  # up to this many rows, plain loops beat the call into LAPACK
 
 cdef struct Shapes:
     # One cell's operators on one state, as [increment, coefficient].
@@ -35,20 +29,9 @@ cdef struct Shapes:
     double value[P][P]  # Phi, less the value at the right edge
 
 
-cdef inline double size_of(number x) noexcept nogil:
-    if number is double:
-        return fabs(x)
-    else:
-        return fabs(x.real) + fabs(x.imag)
-
-
-cdef inline number scaled(number x, double factor) noexcept nogil:
-    if number is double:
-        return x * factor
-    else:
-        (<double*> &x)[0] *= factor
-        (<double*> &x)[1] *= factor
-        return x
+cdef inline double from_left(Py_ssize_t a) noexcept nogil:
+    """Legendre term a of a unit mass at the left end of a unit cell."""
+    return -(2 * a + 1) if a % 2 else 2 * a + 1
 
 
 cdef void fill_shapes(Shapes* out, int n, double h, double left, double right, double D) noexcept nogil:
@@ -71,77 +54,6 @@ cdef void fill_shapes(Shapes* out, int n, double h, double left, double right, d
     for a in range(n):
         out.slope[n - 1][a] = (2 * a + 1) / h
         out.motion[n - 1][a] = (2 * a + 1) * (right / h + bend * (n * n - a * (a + 1)))
-
-
-cdef wide_void eliminate(number* A, Py_ssize_t size, Py_ssize_t columns) noexcept nogil:
-    """Solve in place for the columns that follow the square matrix A, by partial pivoting."""
-    cdef Py_ssize_t k, i, j, pivot
-    cdef number factor
-    cdef number multipliers[SMALL]
-    cdef number* column
-    for k in range(size):
-        column, pivot = A + k * size, k
-        for i in range(k + 1, size):
-            if size_of(column[i]) > size_of(column[pivot]):
-                pivot = i
-        column[k], column[pivot] = column[pivot], column[k]
-        factor = column[k] = 1 / column[k]
-        for i in range(k + 1, size):
-            multipliers[i] = column[i] * factor
-        for j in range(k + 1, size + columns):
-            column = A + j * size
-            factor = column[pivot]
-            column[pivot] = column[k]
-            column[k] = factor
-            if factor != 0:
-                for i in range(k + 1, size):
-                    column[i] = column[i] - multipliers[i] * factor
-    for j in range(size, size + columns):
-        column = A + j * size
-        for k in range(size - 1, -1, -1):
-            factor = column[k] = column[k] * A[k * size + k]
-            for i in range(k):
-                column[i] = column[i] - A[k * size + i] * factor
-
-
-cdef void solve_in_place(number* A, int size, int columns, double* scales, int* pivots) noexcept nogil:
-    """Scale the rows of [A, right sides], then overwrite the right sides with the solution."""
-    cdef Py_ssize_t i, j
-    cdef int info = 0
-    memset(scales, 0, size * sizeof(double))
-    for j in range(size):
-        for i in range(size):
-            scales[i] = max(scales[i], size_of(A[j * size + i]))
-    for i in range(size):
-        scales[i] = 1 / scales[i]
-    for j in range(size + columns):
-        for i in range(size):
-            A[j * size + i] = scaled(A[j * size + i], scales[i])
-    if size <= SMALL:
-        eliminate(A, size, columns)
-    elif number is double:
-        dgesv(&size, &columns, A, &size, pivots, A + <Py_ssize_t> size * size, &size, &info)
-    else:
-        zgesv(&size, &columns, A, &size, pivots, A + <Py_ssize_t> size * size, &size, &info)
-    if info:
-        A[<Py_ssize_t> size * size] = NAN
-
-
-cdef wide_void add_product(number* left, int rows, int inner, number* right, int right_stride, int columns,
-                           number* out, int stride) noexcept nogil:
-    """out += left right, all by columns; left is packed."""
-    cdef Py_ssize_t i, j, k
-    cdef number factor, one = 1
-    if inner * P <= SMALL:
-        for j in range(columns):
-            for k in range(inner):
-                factor = right[j * right_stride + k]
-                for i in range(rows):
-                    out[j * stride + i] = out[j * stride + i] + left[k * rows + i] * factor
-    elif number is double:
-        dgemm("N", "N", &rows, &columns, &inner, &one, left, &rows, right, &right_stride, &one, out, &stride)
-    else:
-        zgemm("N", "N", &rows, &columns, &inner, &one, left, &rows, right, &right_stride, &one, out, &stride)
 
 
 cdef class TwoPoint:
@@ -187,7 +99,7 @@ cdef wide_void fill_cell(TwoPoint T, int k, int n, number discount, double facto
     """The matrix that acts on the increments of cell k in its own equations."""
     cdef Shapes shapes
     cdef Py_ssize_t i, j, a, b, link, size = T.M * n
-    cdef double w, u, rate
+    cdef double w, u, rate, moving
     cdef number q
     cdef number* column
     cdef const double* block
@@ -199,14 +111,16 @@ cdef wide_void fill_cell(TwoPoint T, int k, int n, number discount, double facto
                 w, u = T.W[i, j], T.U[i, j]
                 q, column = T.Q[i, j] - scaled(discount, w), A + (j * n + b) * size + i * n
                 for a in range(n):
-                    column[a] = scaled(q, shapes.value[b][a]) + (w * shapes.motion[b][a] + u * shapes.slope[b][a])
+                    moving = w * shapes.motion[b][a] + u * shapes.slope[b][a]
+                    column[a] = scaled(q, shapes.value[b][a]) + moving
     for link in range(T.links.shape[0]):
         i, j = T.links[link, 0], T.links[link, 1]
         a = T.index[T.sources[j, 0], k, k + 1]
         if a >= 0:
             block, rate = &T.blocks[a, 0, 0], factor * T.rates[link]
             for b in range(n):
-                column, row = A + (T.sources[j, 1] * n + b) * size + i * n, block + (b if b < n - 1 else JUMP) * P
+                column = A + (T.sources[j, 1] * n + b) * size + i * n
+                row = block + (b if b < n - 1 else JUMP) * P
                 for a in range(n):
                     column[a] = column[a] - rate * row[a]
 
@@ -231,8 +145,9 @@ cdef wide_void add_history(TwoPoint T, int k, int n, double jitter, const number
             block, factor = &T.blocks[place, 0, 0], 1 + jitter * ((7 * j + 3 * k) % 5) / 2
             for column in range(columns):
                 z = <const double*> (Z + column * stride + (j * T.M + T.sources[source, 1]) * P)
+                target = sums + source * each + column * parts * P
                 for part in range(parts):
-                    add_rows(factor, z + part, parts, P, block, P, sums + source * each + (column * parts + part) * P)
+                    add_rows(factor, z + part, parts, P, block, P, target + part * P)
     for link in range(T.links.shape[0]):
         i, rate, summed = T.links[link, 0], T.rates[link], sums + T.links[link, 1] * each
         for column in range(columns):
@@ -260,11 +175,11 @@ cdef void add_slope_from_below(TwoPoint T, int k, int n, const number* Z, number
                 if T.W[i, j] != 0:
                     target = R + (column * T.M + i) * n
                     for a in range(n):
-                        target[a] = target[a] + scaled(slope, factor * T.W[i, j] * (2 * a + 1) * (1 - 2 * (a % 2)))
+                        target[a] = target[a] + scaled(slope, factor * T.W[i, j] * from_left(a))
 
 
 cdef void pin_origin(TwoPoint T, int n, number* A) noexcept nogil:
-    """Keep the test functions that vanish at the origin, and give the freed equation to the boundary value."""
+    """Keep the test functions that vanish at the origin; the freed equation sets the value there."""
     cdef Py_ssize_t i, j, a, size = T.M * n
     cdef number* rows
     for i in range(T.M):
@@ -272,7 +187,7 @@ cdef void pin_origin(TwoPoint T, int n, number* A) noexcept nogil:
             for j in range(size + T.M + T.C):
                 rows = A + j * size + i * n
                 for a in range(1, n):
-                    rows[a] = rows[a] - scaled(rows[0], (2 * a + 1) * (1 - 2 * (a % 2)))
+                    rows[a] = rows[a] - scaled(rows[0], from_left(a))
                 rows[0] = 1 if j == i * n or j == i * n + n - 1 or j == size + i else 0
             for j in range(T.C):
                 A[(size + T.M + j) * size + i * n] = -T.boundary[j, i]

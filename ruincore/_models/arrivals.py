@@ -25,7 +25,7 @@ def renewal(wait: LawLike, claims: LawLike) -> Arrivals:
     alpha, T = waiting.phase_type
     if len(alpha) > _limits.STATES:
         raise ValueError(f"wait has {len(alpha)} phases; the limit is {_limits.STATES}")
-    D1 = np.outer(np.maximum(-T.sum(axis=1), 0), alpha)
+    D1 = np.maximum(-T.sum(axis=1, keepdims=True), 0) * alpha
     return _assemble(_off_diagonal(T), D1, (law,), np.where(D1 > 0, 0, -1), alpha, "wait", waiting)
 
 
@@ -96,11 +96,19 @@ def _assemble(
     wait: Law | None = None,
 ) -> Arrivals:
     moves = switches + _off_diagonal(D1)
-    _check_irreducible(moves, name)
+    if wait is None:  # every phase of a wait is reached and left
+        _check_irreducible(moves, name)
     stationary = stationary_law(moves)
-    generator = moves - np.diag(moves.sum(axis=1))
-    D0 = switches - np.diag(switches.sum(axis=1) + D1.sum(axis=1))
-    return Arrivals(generator, D0, D1, laws, index, stationary, _start(initial, stationary), wait)
+    generator, D0 = _leaving(moves, moves), _leaving(switches, switches + D1)
+    start = _start(initial, stationary) if wait is None else initial
+    return Arrivals(generator, D0, D1, laws, index, stationary, start, wait)
+
+
+def _leaving(moves: Floats, exits: Floats) -> Floats:
+    """`moves` with minus the row sums of `exits` on its diagonal."""
+    matrix = moves.copy()
+    matrix.flat[:: len(matrix) + 1] = -exits.sum(axis=1)
+    return matrix
 
 
 def _start(initial: Any, stationary: Floats) -> Floats:

@@ -14,9 +14,7 @@ from .._results import Result
 from .._solvers import routes
 from .._types import Floats, LawLike
 from .core import ModelCore
-from .tabulation import Tabulation, check_accuracy, divided, tolerances
-
-__all__ = ["RuinMethods", "check_accuracy", "tolerances"]
+from .tabulation import Tabulation, divided, tolerances
 
 PenaltyLike: TypeAlias = Callable[[Floats, Floats], Any]
 
@@ -115,7 +113,7 @@ class RuinMethods(ModelCore):
         order = _checks.integer(order, "order", least=1, most=_limits.MOMENT_ORDER)
         table = Tabulation(self._process, self._levels(u), *tolerances(rtol, atol, self._default_rtol))
         query = table.query(as_penalty(None), conditional=given_ruin)
-        values = query and routes.ruin_time_moment(self._process, query, order)
+        values = None if query is None else routes.ruin_time_moment(self._process, query, order)
         result = table.result(values, "lattice", 0.0, bounds=(0, math.inf))
         return table.checked(self._given_ruin(result, table) if given_ruin else result)
 
@@ -140,7 +138,7 @@ class RuinMethods(ModelCore):
         rtol: float | None = None,
         atol: float = 0.0,
     ) -> Result:
-        """P(ruin, surplus just before it <= x), or that given ruin. `u` and `x` broadcast and share the work."""
+        """P(ruin, U(T-) <= x), or that probability given ruin. `u` and `x` broadcast and share the work."""
         return self._distribution(u, x, "x", penalties.surplus_at_most, given_ruin, rtol, atol)
 
     @property
@@ -209,7 +207,7 @@ class RuinMethods(ModelCore):
             least = 0 if name == "y" else -math.inf
             each = [penalty_at(max(point, least)) for point in distinct.tolist()]
             values = routes.solve_each(self._process, query, each, which)
-        at_once = ((np.abs(levels) if name == "y" else levels) <= thresholds)[~table.open] * 1.0
+        at_once = np.where((np.abs(levels) if name == "y" else levels) <= thresholds, 1.0, 0.0)[~table.open]
         result = table.result(values, "lattice", at_once, threshold=thresholds, bounds=(0, 1))
         return table.checked(self._given_ruin(result, table) if given_ruin else result)
 

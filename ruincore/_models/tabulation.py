@@ -8,7 +8,7 @@ from .. import _checks, _limits
 from .._penalty import Penalty
 from .._process import Process
 from .._results import Result, warn_inaccurate
-from .._solvers.query import Query, Values
+from .._solvers.query import Query, Values, row_sums
 from .._types import Floats
 
 
@@ -29,8 +29,8 @@ def check_accuracy(value: Floats, error: Floats, rtol: float, atol: float) -> No
     """Warn, saying what was reached, if any error is above the tolerance."""
     with np.errstate(all="ignore"):
         size = np.abs(value)
-        met = error <= max(atol, _limits.UNDERFLOW) + rtol * size
-        if np.all(met):
+        met = np.asarray(error <= max(atol, _limits.UNDERFLOW) + rtol * size)
+        if met.all():
             return
         relative = np.where(met, 0, np.nan_to_num(error / size, nan=np.inf, posinf=np.inf))
     worst = np.unravel_index(relative.argmax(), relative.shape)
@@ -72,18 +72,19 @@ class Tabulation:
         horizon: Floats | None = None,
         threshold: Floats | None = None,
     ) -> Result:
-        """The result for all levels. `bounds` are known to hold for the value, and rounding is kept in them."""
+        """The result for all levels. The value is known to lie within `bounds`, and is kept there."""
         shape, initial = self.levels.shape, self.process.arrivals.initial
         if values is None or len(values.error) < self.levels.size:
             values = self._with_immediate(values, at_once)
         with np.errstate(all="ignore"):
             by_claim, by_oscillation, error = values if bounds is None else _bounded(values, *bounds)
-            claim = _mean(by_claim.sum(axis=2), initial)
-            oscillation = np.zeros_like(claim)
+            value = claim = _mean(row_sums(by_claim), initial)
+            by_state, oscillation = by_claim, np.zeros(len(claim))
             if by_oscillation is not None:
-                oscillation = _mean(by_oscillation.sum(axis=2), initial)
-            value = claim + oscillation if bounds is None else (claim + oscillation).clip(*bounds)
-            by_state = by_claim if by_oscillation is None else by_claim + by_oscillation
+                by_state, oscillation = by_claim + by_oscillation, _mean(row_sums(by_oscillation), initial)
+                value = claim + oscillation
+            if bounds is not None:
+                value = np.minimum(np.maximum(value, bounds[0]), bounds[1])
             error = _mean(error, initial) + self._doubt(value)
         if not np.isfinite(value).all():
             raise ValueError("the solution is not finite: the penalty or the model's scales overflow")
@@ -111,11 +112,11 @@ class Tabulation:
             return 0.0
         slip = sum(rate * law.doubt for rate, law in zip(arrivals.frequencies, arrivals.laws, strict=True))
         speed = min(max(1e-6 * process.premium, abs(process.drift)), process.premium)
-        return slip / speed * max(1.0, float(np.abs(value).max())) * self.open.ravel()
+        return np.where(self.open.ravel(), slip / speed * max(1.0, float(np.abs(value).max())), 0)
 
     def _with_immediate(self, solved: Values | None, paid: Floats | float) -> Values:
         states, closed = self.process.arrivals.states, ~self.open.ravel()
-        unmoved = np.broadcast_to(paid, np.count_nonzero(closed))[:, None, None] * np.eye(states)
+        unmoved = np.broadcast_to(paid, int(closed.sum()))[:, None, None] * np.eye(states)
         touching = (self.levels.ravel()[closed] == self.process.ruin_level) & (self.process.volatility > 0)
         by_oscillation = unmoved * touching[:, None, None]
         at_once = Values(unmoved - by_oscillation, by_oscillation, np.zeros((len(unmoved), states)))
@@ -143,8 +144,8 @@ def divided(result: Result, probability: Result) -> Result:
 def _mean(by_start: Floats, initial: Floats) -> Floats:
     if len(initial) == 1:
         return by_start[:, 0]
-    possible = initial > 0
-    return by_start[:, possible] @ initial[possible]
+    # An infinite error from a state that is never the first must not count.
+    return np.minimum(by_start, 1e308) @ initial
 
 
 def _bounded(values: Values, least: float, most: float) -> Values:

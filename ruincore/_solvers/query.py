@@ -33,6 +33,12 @@ class Query:
         return max(self.atol, UNDERFLOW) + self.rtol * np.abs(value)
 
 
+def row_sums(matrices: Floats) -> Floats:
+    """The sums over the last axis of (n, m, m), which NumPy's own sum does slowly for small m."""
+    n, m, _ = matrices.shape
+    return matrices[:, :, 0] if m == 1 else (matrices.reshape(-1, m) @ np.ones(m)).reshape(n, m)
+
+
 class Values(NamedTuple):
     """A solution at n levels: (n, m, m) by cause, and the (n, m) absolute errors of the row sums."""
 
@@ -47,8 +53,7 @@ class Values(NamedTuple):
     @property
     def total(self) -> Floats:
         """The value from each starting state; shape (n, m)."""
-        total: Floats = self.by_state.sum(axis=2)
-        return total
+        return row_sums(self.by_state)
 
     @classmethod
     def zeros(cls, count: int, states: int) -> "Values":

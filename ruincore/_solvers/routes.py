@@ -37,12 +37,12 @@ def check_covered(process: Process) -> None:
         )
     if process.gain_law is not None and process.gain_law.matrix_exponential is None:
         raise NotImplementedError(
-            "the solver does not cover gains that are neither phase-type nor an ErlangCombination; use simulate"
+            "the solver does not cover gains other than phase-type or an ErlangCombination; use simulate"
         )
 
 
 def _check_finite(process: Process, query: Query) -> None:
-    """Ruin from far up leaves a deficit with the integrated tail, so its moments need one more of the claims."""
+    """The deficit has the integrated tail of the claims, so its moments need one more of theirs."""
     if query.penalty.kind == "deficit_moment" and not (query.discount or process.credit or process.drift < 0):
         order = query.penalty.parameter
         if order and not all(law.has_moment(order + 1) for law in process.arrivals.laws):
@@ -111,10 +111,10 @@ def ruin_time_moment(process: Process, query: Query, order: int) -> Values:
     check_covered(process)
     _check_moment(process, order)
     rate = sum(process.arrivals.frequencies)
-    ranks = np.arange(order + 1)
-    clock = np.diag(rate * ranks[1:], -1)
+    clock = rate * np.diag(np.arange(1.0, order + 1), -1)
+    pays, *_, start = np.eye(order + 1)
     with np.errstate(all="ignore"):
-        curve = mesh.solve_clocked(process, query, clock, (ranks == 0) * 1.0, (ranks == order) / rate**order)
+        curve = mesh.solve_clocked(process, query, clock, pays, start / rate**order)
         return curve.at(query.levels)
 
 

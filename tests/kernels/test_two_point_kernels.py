@@ -33,7 +33,7 @@ def survival(x):
 def assembled(edges, store, spread=0):
     index = np.full((1, len(edges) - 1, len(edges)), -1, np.intc)
     return store.assemble(
-        0, KINKS, STARTS, TERMS, edges, np.full(len(edges) - 1, spread, np.uint8), index[0]
+        0, KINKS, STARTS, TERMS, edges, np.full(len(edges) - 1, spread, np.uint8), 9 + edges, index[0]
     ), index
 
 
@@ -68,6 +68,24 @@ def test_blocks(spread):
     for k, j in [(0, 0), (1, 0), (2, 0), (2, 2), (3, 2), (4, 1), (4, 3)]:
         expected = twin.block(survival, KINKS, EDGES[k : k + 2], EDGES[j : j + 2], spread=spread)
         assert_allclose(store.blocks[index[k, j + 1]], expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("spread", [False, True])
+def test_blocks_between_distant_cells(spread):
+    def power(x):
+        return (1 + x) ** -2.5
+
+    pieces = np.append(0, 1.3 ** np.arange(-3, 30))
+    terms = twin.cell_series(power, pieces, pieces, 16).ravel()
+    edges = np.array([0, 1e-3, 0.5, 30, 100, 150, 150.001, 151])
+    store, index = BlockStore(100), np.full((7, 8), -1, np.intc)
+    store.assemble(
+        0, pieces, 16 * np.arange(34), terms, edges, np.full(7, spread, np.uint8), 9 + edges, index
+    )
+    for k, j in [(4, 0), (4, 1), (4, 2), (5, 2), (6, 0), (6, 3)]:
+        expected = twin.block(power, pieces, edges[k : k + 2], edges[j : j + 2], spread=spread)
+        assert_allclose(store.blocks[index[k, j + 1]], expected, atol=1e-8 * expected[0, 0])
+        assert store.blocks[index[k, j + 1], 0, 0] == pytest.approx(expected[0, 0], rel=1e-12)
 
 
 def test_equal_cells_share_blocks_and_the_limit_holds():

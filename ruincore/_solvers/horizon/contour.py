@@ -36,8 +36,7 @@ class Profile:
         self.first = (max(-math.log(query.rtol), 8) + 6) / 2  # the least rung that can serve as a contour
         self.rungs: list[float] = []
         self.solutions: list[Solution] = []
-        top = float(query.levels.max()) + problem.origin
-        self._edges = grid.first_edges(problem, top, 1 / span, query.rtol)
+        self._edges = grid.first_edges(problem, np.sort(query.levels) + problem.origin, 1 / span, query.rtol)
         for rung in (*_LOW_RUNGS, self.first):
             self._add(rung)
 

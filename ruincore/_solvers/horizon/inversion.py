@@ -61,22 +61,21 @@ class Inversion:
     def _lengthen(self, targets: Targets) -> Floats:
         """Take more terms if that is needed and can help, and return the mesh to start from; else nothing."""
         solution, edges = self.solution, self.solution.edges
-        x, cells, curves = probes = targets.probes(solution, every=True)
+        _, cells, curves = probes = targets.probes(solution, every=True)
         allowed = np.maximum(targets.allowed(solution.read(*probes)[0]), 4 * solution.noise[curves, cells])
-        miss = float((solution.truncation(*probes) / allowed).max()) / 0.6
-        if miss <= 1 or self.terms == _TERMS[-1]:
-            return np.zeros(0)
+        assert solution.gaps is not None
+        misses = (2 * np.abs(solution.gaps.at(edges, *probes)) / allowed[:, None]).max(axis=(0, 2, 3))
+        miss, ripple = float(misses[:2].max()) / 0.6, float(misses[2])
         # Near a kink in time the error falls only as a power of the length: take longer strides.
-        wanted = self.terms * min(miss**0.25, 2.4)
-        if self.ripples is not None and (hidden := self._hidden(edges)):
-            assert solution.gaps is not None
-            share = float((2 * np.abs(solution.gaps.at(edges, *probes)[:, 2]) / allowed).max())
-            if share > 0.3:
-                wave = self.ripples.wave_for(0.3 * hidden / share)
-                wanted = max(wanted, wave * self._distance / (0.6 * math.pi))
-                if wanted >= _TERMS[-1] or (self.top + self._distance) * wave > 1000 * _RADIANS_A_CELL:
-                    return np.zeros(0)
-                edges = grid.no_wider(edges, _RADIANS_A_CELL / wave, self.top + self._distance)
+        wanted = self.terms * min(miss**0.25, 2.4) if miss > 1 else 0
+        if self.ripples is not None and ripple > 1.2:
+            wave = self.ripples.wave_for(0.5 * self._hidden(edges) / ripple)
+            terms, upto = wave * self._distance / (0.6 * math.pi), self.top + self._distance
+            if terms >= _TERMS[-1] or upto * wave > 1000 * _RADIANS_A_CELL:
+                return np.zeros(0)
+            wanted, edges = max(wanted, terms, self.terms), grid.no_wider(edges, _RADIANS_A_CELL / wave, upto)
+        if not wanted or self.terms == _TERMS[-1]:
+            return np.zeros(0)
         self.terms = next((terms for terms in _TERMS if terms > wanted), _TERMS[-1])
         return edges
 
@@ -102,13 +101,13 @@ class Inversion:
         self._budget -= cost
         problem.spent += cost
         operator = problem.on(edges, lift(self.rung))
-        fields, gaps, envelope = self._sum(operator)
+        fields, gaps, envelope = self._sum(operator, watched)
         roughness = remove_kinks(operator, fields, np.zeros(len(self.shares), np.intp), 1.0)
         remainder = grid.remainder(operator, 1 / self.span)
         return Solution(operator, fields, roughness, remainder, envelope=envelope, gaps=gaps)
 
-    def _sum(self, operator: Operator) -> tuple[Fields, Fields, Floats]:
-        """The series; its gaps to two shorter ones and its hidden ripples, in the place of the orders; its envelope."""
+    def _sum(self, operator: Operator, watched: int) -> tuple[Fields, Fields, Floats]:
+        """The series; its gaps to two shorter ones, and its hidden ripples, as three orders; its envelope."""
         exponents = self.rung + 1j * math.pi * np.arange(self.terms)
         plain = np.exp(np.outer(self.shares, exponents) - math.log(lift(self.rung))) / exponents
         plain[:, 0] /= 2
@@ -119,9 +118,12 @@ class Inversion:
         weights = np.concatenate([full, *(full - short for short in shorter), ripples])
         values = slopes = envelope = np.zeros(1)
         known = self._solved[1] if self._solved[0] is operator.edges else []
-        first, batch = 0, []
+        first, batch, reach = 0, [], np.zeros(len(operator.edges))
         for k, exponent in enumerate(exponents):
-            batch.append(known[k] if k < len(known) else operator.solve(complex(exponent) / self.span))
+            batch.append(
+                known[k] if k < len(known) else operator.solve(complex(exponent) / self.span, watched)
+            )
+            reach = np.maximum(reach, batch[-1].influence)
             if k + 1 == self.terms or len(batch) * batch[0].slopes.size > _BATCH_ENTRIES:
                 part, terms = weights[:, first : k + 1], np.concatenate([term.values for term in batch])
                 values = values + _real_sum(part, terms)
@@ -130,7 +132,9 @@ class Inversion:
                 if first == 0:  # a longer series on the same mesh starts from these
                     self._solved = operator.edges, batch
                 first, batch = k + 1, []
-        reach = np.ones(len(operator.edges))
+        reach = np.minimum(
+            (reach + 1e-300) * np.exp(self.rung), 1
+        )  # Chernoff's bound on getting there in time
         (values, *value_gaps), (slopes, *slope_gaps) = np.split(values, 4), np.split(slopes, 4)
         gaps = (np.stack([gap[:, :, 0] for gap in pair], axis=2) for pair in (value_gaps, slope_gaps))
         return Fields(values.copy(), slopes.copy(), reach), Fields(next(gaps), next(gaps), reach), envelope

@@ -52,7 +52,7 @@ def ripples_of(process: Process, time: float, rtol: float) -> Ripples | None:
     step = 0.4 / (size * math.sqrt(2 + 2 * rates.sum() * time))
     if reach < 8 * step or math.pi * _TERMS_COMPARED / (process.premium * time) > reach:
         return None
-    waves = step * np.arange(1, min(math.ceil(reach / step), _MOST_WAVES))
+    waves = step * np.arange(1, min(math.ceil(reach / step), _MOST_WAVES), dtype=np.float64)
     transform = np.zeros(len(waves), complex)
     for rate, law in zip(rates, arrivals.laws, strict=True):
         transform += rate / rates.sum() * _transform(law, step, len(waves))
@@ -82,7 +82,8 @@ def _last_revival(law: Law, events: float) -> float:
 def _continuous_survival(law: Law, x: Floats) -> Floats:
     values, masses = law.atoms
     above = np.append(np.cumsum(masses[::-1])[::-1], 0)
-    return law.table(float(x[-1]))(x) - above[values.searchsorted(x, "right")]
+    survival: Floats = law.table(float(x[-1]))(x) - above[values.searchsorted(x, "right")]
+    return survival
 
 
 def _transform(law: Law, step: float, count: int) -> Complexes:

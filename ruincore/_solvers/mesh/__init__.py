@@ -66,5 +66,5 @@ def solve_problem(
         return Solution(operator, fields, roughness, grid.remainder(operator, fading), flat_end=flat_end)
 
     if edges is None:
-        edges = grid.first_edges(problem, targets.top, fading, query.rtol)
+        edges = grid.first_edges(problem, np.sort(targets.x), fading, query.rtol)
     return refine(problem, edges, attempt, targets)

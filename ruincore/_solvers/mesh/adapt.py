@@ -68,7 +68,8 @@ class Targets:
         size = np.abs(entries)
         if entries.shape[-2] > 1:
             size = np.maximum(size, MINOR_SHARE * size.sum(axis=-2, keepdims=True))
-        return _MARGIN * (self.atol / entries.shape[-2] + self.rtol * size)
+        allowed: Floats = _MARGIN * (self.atol / entries.shape[-2] + self.rtol * size)
+        return allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
         miss = review.excess + review.closure
         if miss <= 1:
             return solution
-        coarse = _coarseness(solution, targets, watched, grid.finest_step(problem))
+        coarse = _coarseness(solution, targets, watched, problem.step)
         unresolved = coarse > _UNRESOLVED
         # A mesh that is too coarse far out also fakes a large value at its end.
         too_short = review.closure > max(0.3, review.polluted / 3)
@@ -130,7 +131,7 @@ def _review(solution: Solution, targets: Targets) -> _Review:
     allowed = targets.allowed(value)
     noise = solution.noise[curves, cells]
     # There is no use in a mesh much better than what else limits the answer.
-    allowed = np.maximum(allowed, 4 * noise + solution.truncation(x, cells, curves))
+    allowed = np.maximum(allowed, 4 * noise + solution.truncation(x, cells, curves, 2))
     excess = (error / allowed).max(axis=(1, 2))
     closure = float((solution.closure[curves] / allowed).max())
     own = (solution.local[curves, cells] / allowed).max(axis=(1, 2))
@@ -154,7 +155,8 @@ def _coarseness(solution: Solution, targets: Targets, watched: int, step: float)
     scale[:, watched:] = np.maximum(scale[:, watched:], scale[:, watched - 1, None] / felt)
     relative = (np.maximum(solution.local - 4 * solution.noise, 0) / scale).max(axis=(0, 2, 3))
     # Claims seldom land in a cell much narrower than themselves.
-    return np.minimum(relative, 1) * np.minimum(np.diff(solution.edges) / step, 1)
+    weighted: Floats = np.minimum(relative, 1) * np.minimum(np.diff(solution.edges) / step, 1)
+    return weighted
 
 
 def _to_split(excess: Floats, unresolved: Flags) -> Integers:

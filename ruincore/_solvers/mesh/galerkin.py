@@ -1,5 +1,6 @@
 """A system of equations put on a mesh, and solved there at two orders."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ from .upwind import rising_cells
 TERMS = 16
 COARSE_TERMS = 13  # the second solution, against which the first is measured, reuses the same blocks
 _JITTER = 3e-15  # rounding in the tables and blocks, where the survival function is large
+_NEGLIGIBLE = 1e-22
 _MOST_BLOCKS = 100_000  # 200 MB
 _MOST_ENTRIES = 100_000_000  # of the sweep's workspace
 _MOST_CELLS = 3000
@@ -44,7 +46,9 @@ class Problem:
         self.process, self.penalties = process, penalties
         self.system = system = system or system_of(process)
         self.origin = -process.ruin_level  # the distance of zero surplus from the ruin level
-        self.columns = len(system.struck) + system.boundary.shape[1]
+        # A power of two below the size of the smallest claims. Dyadic edges let cells share their blocks.
+        self.step = math.ldexp(0.25, math.frexp(min(law.scale for law in process.arrivals.laws))[1])
+        self.columns: int = len(system.struck) + system.boundary.shape[1]
         self.survivals: list[Table] = []
         self.omegas: list[list[Table]] = []
         self.spent = 0.0  # work booked by those who solve it many times
@@ -68,7 +72,7 @@ class Problem:
     def most_cells(self) -> int:
         size = self.system.size
         each = TERMS * size * (2 * size + 4 * len(self.penalties) * self.columns)
-        return min(_MOST_CELLS, _MOST_ENTRIES // each, int((_MOST_ENTRIES / 2 / len(self.survivals)) ** 0.5))
+        return min(_MOST_CELLS, _MOST_ENTRIES // each, math.isqrt(_MOST_ENTRIES // 2 // len(self.survivals)))
 
     def tabulate(self, upto: float) -> None:
         """Make the tables reach as far as `upto`."""
@@ -97,7 +101,7 @@ class Problem:
         series = {table: series_on(table, edges) for table in self.tables}
         premium = self.premium(edges)
         means = np.array([series[table][:, 0] for table in self.survivals])
-        index = self._assemble(edges, rising_cells(self.process, edges, premium, means).view(np.uint8))
+        index = self._assemble(edges, rising_cells(self.process, edges, premium, means).view(np.uint8), means)
         omegas = np.array([[series[table] for table in row] for row in self.omegas])
         forcing = np.zeros((cells, len(self.penalties), self.columns, system.size, TERMS))
         forcing[:, :, : len(system.struck)] = np.einsum("tlka,lij->ktjia", lift * omegas, system.paid)
@@ -116,14 +120,19 @@ class Problem:
         )
         return Operator(self, edges, kernel, series, index, forcing)
 
-    def _assemble(self, edges: Floats, spread: NDArray[np.uint8]) -> NDArray[np.intc]:
+    def _assemble(self, edges: Floats, spread: NDArray[np.uint8], means: Floats) -> NDArray[np.intc]:
+        """The places of the blocks. A light law's are left out where they are lost in a heavier law's."""
+        flows = means * np.array(self.process.arrivals.frequencies)[:, None]
+        floor = _NEGLIGIBLE * flows.max(axis=0) * np.minimum(self.step / edges[1:], 1)
+        ends = np.append(edges[1:], np.inf)
+        reach = [ends[(-flow).searchsorted(-floor, "right")] for flow in flows]
         for _ in range(2):  # a full store empties itself, which drops the blocks of earlier meshes
             index = np.full((len(self.survivals), len(edges) - 1, len(edges)), -1, np.intc)
             if all(
                 self.store.assemble(
-                    law, table.edges, table.starts, table.coefficients, edges, spread, index[law]
+                    law, S.edges, S.starts, S.coefficients, edges, spread, reach[law], index[law]
                 )
-                for law, table in enumerate(self.survivals)
+                for law, S in enumerate(self.survivals)
             ):
                 return index
         raise MeshTooLarge

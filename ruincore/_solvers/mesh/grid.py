@@ -10,20 +10,29 @@ from .galerkin import Operator, Problem
 from .solution import Solution
 
 FARTHEST = 1e295
-_FAR_RATIO = 4.0  # wider cells cannot follow a power law, and their errors reach all levels
+_FAR_RATIO = 16.0  # such a cell follows a power law to a few digits, but its errors hardly spread
 _FEW_KINKS = 12
 _ALTERNATING = (-1.0) ** np.arange(16)
 
 
-def first_edges(problem: Problem, top: float, discount: float, rtol: float) -> Floats:
-    """Cells that double away from the ruin level and from zero surplus, past the distance `top`."""
-    origin, step = problem.origin, finest_step(problem)
+def first_edges(problem: Problem, x: Floats, discount: float, rtol: float) -> Floats:
+    """Cells that double away from the ruin level and from zero surplus, past the sorted distances `x`."""
+    origin, step = problem.origin, problem.step
     edges = [0.0, origin, *_layer(problem, discount, step)]
     if origin:
-        edges += _powers(step, 4, origin / 2) + [origin - gap for gap in _powers(2 * step, 2, origin / 2)]
-    reach = max(top - origin, 8 * max(law.scale for law in problem.process.arrivals.laws), origin / 1024)
+        edges += _powers(step / 2, 2 if origin < 64 * step else 4, origin / 2)
+        edges += [origin - gap for gap in _powers(2 * step, 2, origin / 2)]
+    largest = max(law.scale for law in problem.process.arrivals.laws)
+    reach = max(float(x[-1]) - origin, 8 * largest, origin / 1024)
     above = _powers(step, 2, 2 * reach)
-    for ratio in _far_ratios(problem, discount, rtol):
+    if rtol < 1e-7:  # a cell that doubles does not follow a tail to so many digits
+        occupied = np.diff(x.searchsorted(origin + np.array(above))).tolist()
+        edges += [
+            origin + 1.5 * gap
+            for gap, count in zip(above, occupied, strict=False)
+            if count and gap >= 32 * step
+        ]
+    for ratio in _far_ratios(problem, discount, reach, rtol):
         if above[-1] * ratio < FARTHEST:
             above.append(above[-1] * ratio)
     edges += [origin + gap for gap in above]
@@ -34,11 +43,6 @@ def first_edges(problem: Problem, top: float, discount: float, rtol: float) -> F
     if not kinks or len(kinks) > 4 * _FEW_KINKS:
         return np.array(sorted(set(edges)))
     return _with_kinks(np.unique(edges), np.unique(kinks), origin)
-
-
-def finest_step(problem: Problem) -> float:
-    """A power of two below the size of the smallest claims. Dyadic edges let cells share their blocks."""
-    return math.ldexp(0.25, math.frexp(min(law.scale for law in problem.process.arrivals.laws))[1])
 
 
 def _powers(first: float, ratio: float, below: float) -> list[float]:
@@ -59,17 +63,19 @@ def _layer(problem: Problem, discount: float, step: float) -> list[float]:
     return _powers(first, 2, min(step, 16 * first)) + _powers(32 * first, 8, step)
 
 
-def _far_ratios(problem: Problem, discount: float, rtol: float) -> list[float]:
-    """Growth of the cells past the last level, out to where the tail of the claims says Phi is negligible."""
+def _far_ratios(problem: Problem, discount: float, reach: float, rtol: float) -> list[float]:
+    """Growth of the cells past `reach`, out to where Phi is negligible or the discount hides it."""
     process = problem.process
     tails = [law.tail for law in process.arrivals.laws]
     index = min((tail.index for tail in tails if tail.index is not None), default=None)
+    hidden = discount * reach > 2 * process.premium and not (process.credit or process.gain_rate)
+    if hidden or all(tail.kind in ("exponential", "thin") for tail in tails):
+        return [2, 2, 4, 4]
     if index is None or process.certain_ruin:
-        light = all(tail.kind in ("exponential", "thin") for tail in tails)
-        return [2, 2] + [_FAR_RATIO] * (2 if light else 4)
+        return [2, 2, 4, 4, 4, 4]
     decay = index if discount or process.credit else index - 1
-    needed = math.log(20 / rtol) / max(decay, 0.25)
-    return [2, 2] + [_FAR_RATIO] * math.ceil(needed / math.log(_FAR_RATIO))
+    needed = math.log(20 / rtol) / max(decay, 0.25) - math.log(16)
+    return [2, 2, 4, 4] + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
 
 
 def _with_kinks(edges: Floats, kinks: Floats, origin: float) -> Floats:
@@ -85,9 +91,11 @@ def _with_kinks(edges: Floats, kinks: Floats, origin: float) -> Floats:
 
 def _tidy(points: Floats, origin: float) -> Floats:
     """Sorted edges, without those that differ from a neighbour by rounding alone."""
-    edges = np.unique(points)
+    edges: Floats = np.unique(points)
     edges = edges[(np.abs(edges - origin) > 1e-14 * origin) | (edges == origin)]
-    return edges[np.insert(np.diff(edges) > 1e-14 * edges[1:], 0, True)]
+    apart = np.ones(len(edges), bool)
+    apart[1:] = edges[1:] - edges[:-1] > 1e-14 * edges[1:]
+    return edges[apart]
 
 
 def remainder(operator: Operator, discount: float) -> float:
@@ -137,7 +145,7 @@ class Splitter:
         edges, slopes = solution.edges, solution.worst_series(cells)
         upper = np.abs(slopes[:, 11:]).sum(axis=1)
         slow = upper > 0.12 * np.abs(slopes[:, 6:11]).sum(axis=1)
-        # Slowly falling terms of alternating sign mark a singularity at the left end; of one sign, at the right.
+        # Slowly falling terms mark a singularity: at the left end if they alternate, else at the right.
         at_left = slow & (np.abs(slopes[:, 11:] @ _ALTERNATING[11:]) > 0.99 * upper)
         at_right = slow & (np.abs(slopes[:, 11:].sum(axis=1)) > 0.99 * upper)
         sides = (at_right * 1 - at_left) * (~unresolved[cells] | (cells == 0))

@@ -50,7 +50,7 @@ def solve(process: Process, query: Query) -> Curve:
 
 
 def _until_first_claim(operator: Operator, discount: float) -> Floats:
-    """[K, first iterate], as maps to increments: the equation without claims, forced by what a claim brings."""
+    """[K, first iterate], in increments: the equation without claims, forced by what a claim brings."""
     problem, edges = operator.problem, operator.edges
     system, cells, m = problem.system, len(edges) - 1, problem.process.arrivals.states
     brought = np.zeros((cells, cells, m, TERMS, system.size, TERMS))

@@ -77,11 +77,11 @@ class Solution:
             value = value + self.roughness.at(x, cells, curves)
         return value, error
 
-    def truncation(self, x: Floats, cells: Integers, curves: Integers) -> Floats | float:
-        """The error of ending the series, if the curves are sums of one."""
+    def truncation(self, x: Floats, cells: Integers, curves: Integers, kinds: int = 3) -> Floats | float:
+        """The error of ending the series, if the curves are sums of one, by the first `kinds` of gap."""
         if self.gaps is None:
             return 0.0
-        error: Floats = 2 * np.abs(self.gaps.at(self.edges, x, cells, curves)).max(axis=1)
+        error: Floats = 2 * np.abs(self.gaps.at(self.edges, x, cells, curves)[:, :kinds]).max(axis=1)
         return error
 
     def values(self, levels: Floats, curves: Integers) -> Values:

@@ -42,13 +42,13 @@ class System:
         same, column = np.eye(len(start)), pays[:, None]
         return replace(
             self,
-            W=np.kron(same, self.W),
-            U=np.kron(same, self.U),
-            Q=np.kron(same, self.Q) + np.kron(generator, self.W),
-            rates=np.kron(same, self.rates),
-            paid=np.kron(column, self.paid),
-            boundary=np.kron(column, self.boundary),
-            observed=np.kron(start, self.observed),
+            W=_kron(same, self.W),
+            U=_kron(same, self.U),
+            Q=_kron(same, self.Q) + _kron(generator, self.W),
+            rates=_kron(same, self.rates),
+            paid=_kron(column, self.paid),
+            boundary=_kron(column, self.boundary),
+            observed=_kron(start, self.observed),
         )
 
 
@@ -89,6 +89,10 @@ def _with_gains(process: Process) -> tuple[Floats, Floats]:
         Q[i, spell], Q[spell, spell], Q[spell, i] = process.gain_rate * alpha, T, -T.sum(axis=1)
     visits = process.gain_rate * np.linalg.solve(-T.T, alpha)
     return Q, np.concatenate([arrivals.stationary, np.outer(arrivals.stationary, visits).ravel()])
+
+
+def _kron(clock: Floats, matrix: Floats) -> Floats:
+    return np.asarray(np.kron(clock, matrix), np.float64)
 
 
 def _check_size(size: int, what: str) -> None:

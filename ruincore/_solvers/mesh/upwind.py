@@ -25,10 +25,10 @@ def rising_cells(process: Process, edges: Floats, premium: Floats, means: Floats
     # Claims larger than the cell do not act as a drift on it.
     capped = np.cumsum(means * widths, axis=1)[:, np.minimum(edges.searchsorted(widths), len(widths)) - 1]
     wide = widths > _WIDE * min(law.scale for law in arrivals.laws)
-    if arrivals.states == 1:
-        return wide & (income > arrivals.D1[0, 0] * capped[0])
     rising = np.zeros(len(widths), bool)
-    if wide.any():
+    if arrivals.states == 1:
+        rising[wide] = (income > arrivals.D1[0, 0] * capped[0])[wide]
+    elif wide.any():
         speed = np.abs(arrivals.generator).max()
         time = np.minimum(_RESOLUTION * widths / income, 1e10 / speed)[wide, None, None]
         claims = arrivals.D1 * (capped / income).T[wide][:, arrivals.law_index]
