@@ -106,8 +106,8 @@ def renewal_row(name, shape, count, matrix, megabytes):
 
     def error(answer):
         factors, vectors = np.linalg.eig(np.atleast_2d(matrix))
-        modes = np.transpose([oracles.pareto(index * GRID, 0.8 * factor) for factor in factors])
-        truth = (vectors * modes[:, None, :]) @ np.linalg.inv(vectors)
+        modes = np.transpose([oracles.pareto(index * GRID, 0.8 * factor) for factor in factors.real])
+        truth = ((vectors * modes[:, None, :]) @ np.linalg.inv(vectors)).real
         return relative_error(np.asarray(answer)[index].reshape(truth.shape), truth)
 
     def convolve(kernel, forcing):
