@@ -26,7 +26,7 @@ def lobatto(count: int) -> tuple[Floats, Floats]:
     """Lobatto's points on [0, 1], and the matrix from a row of values there to Legendre coefficients."""
     last = legendre.Legendre.basis(count - 1)
     slope = last.deriv()
-    inner = np.asarray(slope.roots(), dtype=np.float64)
+    inner = np.asarray(slope.roots().real, dtype=np.float64)
     inner -= slope(inner) / slope.deriv()(inner)
     t = np.concatenate([[-1.0], (inner - inner[::-1]) / 2, [1.0]])
     return (t + 1) / 2, np.ascontiguousarray(np.linalg.inv(legendre.legvander(t, count - 1)).T)

@@ -86,7 +86,8 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
     """The first solution that meets the targets, or the best one found within the limits."""
     best: Solution | None = None
     least, stalled = math.inf, 0
-    slack = min(math.sqrt(targets.rtol) / 10, _UNRESOLVED / 2)  # relative error tolerated away from targets
+    # The relative error tolerated away from the targets, until it is seen to reach them.
+    slack = first_slack = min(math.sqrt(targets.rtol) / 10, _UNRESOLVED / 2)
     splitter: grid.Splitter | None = None
     for _ in range(_MOST_PASSES):
         watched = min(int(edges.searchsorted(targets.top, "right")), len(edges) - 1)
@@ -99,7 +100,7 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
         if miss <= 1:
             return solution
         coarse = _coarseness(solution, targets, watched, problem.step)
-        unresolved = coarse > _UNRESOLVED
+        unresolved = _unresolved(solution, coarse)
         # A mesh that is too coarse far out also fakes a large value at its end.
         too_short = review.closure > max(0.3, review.polluted / 3)
         stalled = 0 if miss < 0.7 * least or unresolved.any() or too_short else stalled + 1
@@ -108,8 +109,12 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
         if too_short:
             coarse[-2:] = 0  # they show the false boundary, which is about to move
         elif review.polluted + review.closure > 0.7 and not unresolved.any():
-            slack = max(min(slack, coarse.max() / min(4 * review.polluted + 2, 1e3)), 2e-15)
-        excess = np.maximum(review.local / 0.35, coarse / slack)
+            slack = max(min(0.99 * slack, coarse.max() / min(4 * review.polluted + 2, 1e3)), 2e-15)
+        stepped = any(table.jumps.any() for table in problem.tables)
+        tolerated: Floats | float = slack
+        if stepped and slack == first_slack:  # the kinks of atoms disturb other cells far less than their own
+            tolerated = np.where(solution.slowly_converging(np.arange(len(coarse)))[0], _UNRESOLVED, slack)
+        excess = np.maximum(review.local / 0.35, coarse / tolerated)
         cells = _to_split(excess, unresolved)
         finer = edges
         if cells.size:
@@ -157,6 +162,13 @@ def _coarseness(solution: Solution, targets: Targets, watched: int, step: float)
     # Claims seldom land in a cell much narrower than themselves.
     weighted: Floats = np.minimum(relative, 1) * np.minimum(np.diff(solution.edges) / step, 1)
     return weighted
+
+
+def _unresolved(solution: Solution, coarse: Floats) -> Flags:
+    """The cells that fail to follow a steep fall, as opposed to those that are merely rough."""
+    size = solution.size.max(axis=(0, 2, 3))
+    falling: Flags = size[1:] < 0.05 * np.maximum.accumulate(size[:-1])
+    return falling & (coarse > _UNRESOLVED)
 
 
 def _to_split(excess: Floats, unresolved: Flags) -> Integers:

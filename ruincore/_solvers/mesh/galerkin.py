@@ -21,9 +21,9 @@ from .upwind import rising_cells
 
 TERMS = 16
 COARSE_TERMS = 13  # the second solution, against which the first is measured, reuses the same blocks
-_JITTER = 3e-15  # rounding in the tables and blocks, where the survival function is large
+_JITTER = 8e-15  # rounding in the tables and blocks, where the survival function is large
 _NEGLIGIBLE = 1e-22
-_MOST_BLOCKS = 100_000  # 200 MB
+_MOST_BLOCKS = 200_000  # 400 MB
 _MOST_ENTRIES = 100_000_000  # of the sweep's workspace
 _MOST_CELLS = 3000
 

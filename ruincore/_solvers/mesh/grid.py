@@ -12,7 +12,6 @@ from .solution import Solution
 FARTHEST = 1e295
 _FAR_RATIO = 16.0  # such a cell follows a power law to a few digits, but its errors hardly spread
 _FEW_KINKS = 12
-_ALTERNATING = (-1.0) ** np.arange(16)
 
 
 def first_edges(problem: Problem, x: Floats, discount: float, rtol: float) -> Floats:
@@ -95,7 +94,8 @@ def _tidy(points: Floats, origin: float) -> Floats:
     edges = edges[(np.abs(edges - origin) > 1e-14 * origin) | (edges == origin)]
     apart = np.ones(len(edges), bool)
     apart[1:] = edges[1:] - edges[:-1] > 1e-14 * edges[1:]
-    return edges[apart]
+    distinct: Floats = edges[apart]
+    return distinct
 
 
 def remainder(operator: Operator, discount: float) -> float:
@@ -142,13 +142,8 @@ class Splitter:
 
     def split(self, solution: Solution, cells: Integers, excess: Floats, unresolved: Flags) -> Floats:
         """New edges. `excess` is how far each of the cells misses its tolerance."""
-        edges, slopes = solution.edges, solution.worst_series(cells)
-        upper = np.abs(slopes[:, 11:]).sum(axis=1)
-        slow = upper > 0.12 * np.abs(slopes[:, 6:11]).sum(axis=1)
-        # Slowly falling terms mark a singularity: at the left end if they alternate, else at the right.
-        at_left = slow & (np.abs(slopes[:, 11:] @ _ALTERNATING[11:]) > 0.99 * upper)
-        at_right = slow & (np.abs(slopes[:, 11:].sum(axis=1)) > 0.99 * upper)
-        sides = (at_right * 1 - at_left) * (~unresolved[cells] | (cells == 0))
+        edges = solution.edges
+        sides = solution.slowly_converging(cells)[1] * (~unresolved[cells] | (cells == 0))
         natural, frontier, top = _decay_length(solution, unresolved), edges[unresolved.argmax()], self.top
         points: list[float] = []
         for k, miss, side in zip(cells, excess.tolist(), sides.tolist(), strict=True):

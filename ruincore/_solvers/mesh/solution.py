@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._limits import UNDERFLOW
-from ..._types import Floats, Integers
+from ..._types import Flags, Floats, Integers
 from ..query import Values
 from .galerkin import COARSE_TERMS, TERMS, Fields, Operator
 from .roughness import Roughness
@@ -58,13 +58,18 @@ class Solution:
     def cells_of(self, x: Floats) -> Integers:
         return np.minimum(self.edges.searchsorted(x, "right"), len(self.edges) - 1) - 1
 
-    def worst_series(self, cells: Integers) -> Floats:
-        """For each of the cells, the slope of the entry with the largest relative error there."""
+    def slowly_converging(self, cells: Integers) -> tuple[Flags, Integers]:
+        """Whether the worst series of each cell falls slowly, and the end (-1, 1 or 0) that is singular."""
         relative = (self.local / (self.size[:, 1:] + self.size[:, :-1] + UNDERFLOW))[:, cells].swapaxes(0, 1)
         worst = relative.reshape(len(cells), -1).argmax(axis=1)
         curve, column, state = np.unravel_index(worst, relative.shape[1:])
-        series: Floats = self.fields.slopes[curve, cells, 0, column, state]
-        return series
+        series = self.fields.slopes[curve, cells, 0, column, state]
+        top = series[:, -5:]
+        size = np.abs(top).sum(axis=1)
+        slow = size > 0.12 * np.abs(series[:, -10:-5]).sum(axis=1)
+        # A singularity at the left end makes the terms alternate, and one at the right gives them one sign.
+        left, right = (np.abs(top @ sign ** np.arange(5)) > 0.99 * size for sign in (-1.0, 1.0))
+        return slow, slow * (right * 1 - left)
 
     def read(self, x: Floats, cells: Integers, curves: Integers) -> tuple[Floats, Floats]:
         """The entries (n, columns, m) of the given curves, and their errors less the closure's."""
