@@ -23,6 +23,7 @@ from .ripples import Ripples
 _TERMS = (36, 54, 84, 128, 200, 320, 512, 820, 1300, 2100)
 _EULER_ORDER = 12
 _RADIANS_A_CELL = 10.0
+_AT_KINKS = 3.0  # there a shorter series can be almost as wrong as the full one, and in the same direction
 _MOST_WORK = 2e11  # multiplications along one contour, about twenty seconds
 _MOST_WORK_IN_ALL = 6e11
 _BATCH_ENTRIES = 4_000_000
@@ -115,7 +116,8 @@ class Inversion:
             plain * taper(self.shares, self.terms, self.terms * part // 6) for part in (6, 5, 4)
         )
         ripples = full * exponents * (self._hidden(operator.edges) / self.span / 2)
-        weights = np.concatenate([full, *(full - short for short in shorter), ripples])
+        caution = _AT_KINKS if any(table.kinks.size for table in self.problem.survivals) else 1.0
+        weights = np.concatenate([full, *(caution * (full - short) for short in shorter), ripples])
         values = slopes = envelope = np.zeros(1)
         known = self._solved[1] if self._solved[0] is operator.edges else []
         first, batch, reach = 0, [], np.zeros(len(operator.edges))

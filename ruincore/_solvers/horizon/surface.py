@@ -11,6 +11,7 @@ from ..mesh.galerkin import Problem
 from ..query import Query, Values
 from . import atoms
 from .contour import Profile
+from .crossings import Crossings, early_times
 from .inversion import Inversion
 from .ripples import ripples_of
 
@@ -26,35 +27,37 @@ class Surface:
     def __init__(self, process: Process, query: Query, times: Floats, problem: Problem | None = None) -> None:
         self.process, self.query, self.times = process, query, times
         self._problem = problem
-        self._octaves: list[_Octave] | None = None
+        self._parts: list[_Octave | Crossings] | None = None
 
     def at(self, levels: Floats, times: Floats) -> Values:
         values = Values.zeros(len(levels), self.process.arrivals.states)
         if not times.any():
             return values
-        if self._octaves is None:
+        if self._parts is None:
             exact = atoms.ruin_by(self.process, levels, times)
             if exact is not None:
                 return exact
-            self._octaves = self._invert()
-        for octave in self._octaves:
-            inside = (times >= octave.times[0]) & (times <= octave.times[-1])
+            self._parts = self._solve()
+        for part in self._parts:
+            inside = (times >= part.times[0]) & (times <= part.times[-1])
             if inside.any():
-                values = values.put(inside, octave.at(levels[inside], times[inside]))
+                values = values.put(inside, part.at(levels[inside], times[inside]))
         return values
 
-    def _invert(self) -> "list[_Octave]":
+    def _solve(self) -> "list[_Octave | Crossings]":
         problem = self._problem or Problem(self.process, [self.query.penalty])
         most = max(4, _MOST_TIMES // self.process.arrivals.states)
-        waiting, octaves = np.unique(self.times), []
+        waiting, parts = np.unique(self.times), list[_Octave | Crossings]()
+        if early := early_times(self.process, self.query, self.times):
+            waiting, parts = waiting[len(early.times) :], [early]
         while waiting.size:
             group = waiting[waiting >= waiting[-1] / 2][-most:]
             inside = (self.times >= group[0]) & (self.times <= group[-1])
-            octaves.append(
+            parts.append(
                 _Octave(problem, replace(self.query, levels=self.query.levels[inside]), self.times[inside])
             )
             waiting = waiting[: -len(group)]
-        return octaves
+        return parts
 
 
 @dataclass(frozen=True, eq=False)
