@@ -132,7 +132,7 @@ class _Formula:
     def _at_steps(self, u: Floats, z: Floats) -> Floats:
         owner, cells = np.nonzero((self.edges[1:] > u[:, None]) & (self.edges[1:] <= (u + z)[:, None]))
         terms = self._weight(self.edges[cells + 1] - u[owner], z[owner]) * self.masses[cells, -1]
-        return np.bincount(owner, terms.sum(axis=1), len(u))
+        return np.asarray(np.bincount(owner, terms.sum(axis=1), len(u)), np.float64)
 
     def _between_steps(self, u: Floats, z: Floats, panels: int) -> Floats:
         own, of_phi = self.edges - u[:, None], z[:, None] - self.edges[: len(self.survival)]
@@ -143,4 +143,5 @@ class _Formula:
         earned = start[:, None] + length[:, None] * self.nodes
         density = self._basis(u[owner, None] + earned, cells[:, None])[..., :-1] @ self.masses[cells, :-1]
         integrand = np.einsum("pqn,pqn->pq", density, self._weight(earned, z[owner, None]))
-        return np.bincount(owner, integrand @ self.weights * (length / np.diff(self.edges)[cells]), len(u))
+        terms = integrand @ self.weights * (length / np.diff(self.edges)[cells])
+        return np.asarray(np.bincount(owner, terms, len(u)), np.float64)

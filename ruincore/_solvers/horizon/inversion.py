@@ -6,6 +6,7 @@ the surplus, so the large factor exp(s t) multiplies rounding but not the error 
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import comb, erfc
@@ -22,6 +23,7 @@ from .ripples import Ripples
 
 _TERMS = (36, 54, 84, 128, 200, 320, 512, 820, 1300, 2100)
 _EULER_ORDER = 12
+_RINGING = 200  # shorter series end by Euler's summation, and longer ones by a wide taper
 _RADIANS_A_CELL = 10.0
 _AT_KINKS = 3.0  # there a shorter series can be almost as wrong as the full one, and in the same direction
 _MOST_WORK = 2e11  # multiplications along one contour, about twenty seconds
@@ -47,10 +49,18 @@ class Inversion:
         self.terms = _TERMS[0]
         self._solved: tuple[Floats, list[Fields]] = edges, []
         self._budget = math.inf
-        self.solution = refine(problem, edges, self._attempt, targets)
+        self._kinked = any(table.kinks.size for table in problem.survivals)
+        if self._kinked and not problem.process.volatility:
+            targets = replace(targets, travel=span)
+
+        def too_short(solution: Solution) -> bool:
+            """A mesh that is refined for a short series follows the ringing of its kinks."""
+            return self._kinked and self.terms < _RINGING and _misses(solution, targets)[0] > 3
+
+        self.solution = refine(problem, edges, self._attempt, targets, too_short)
         with suppress(MeshTooLarge):
             while (edges := self._lengthen(targets)).size:
-                self.solution = refine(problem, edges, self._attempt, targets)
+                self.solution = refine(problem, edges, self._attempt, targets, too_short)
         del self._solved
 
     def values(self, levels: Floats, curves: Integers) -> Values:
@@ -61,12 +71,7 @@ class Inversion:
 
     def _lengthen(self, targets: Targets) -> Floats:
         """Take more terms if that is needed and can help, and return the mesh to start from; else nothing."""
-        solution, edges = self.solution, self.solution.edges
-        _, cells, curves = probes = targets.probes(solution, every=True)
-        allowed = np.maximum(targets.allowed(solution.read(*probes)[0]), 4 * solution.noise[curves, cells])
-        assert solution.gaps is not None
-        misses = (2 * np.abs(solution.gaps.at(edges, *probes)) / allowed[:, None]).max(axis=(0, 2, 3))
-        miss, ripple = float(misses[:2].max()) / 0.6, float(misses[2])
+        edges, (miss, ripple) = self.solution.edges, _misses(self.solution, targets)
         # Near a kink in time the error falls only as a power of the length: take longer strides.
         wanted = self.terms * min(miss**0.25, 2.4) if miss > 1 else 0
         if self.ripples is not None and ripple > 1.2:
@@ -116,7 +121,7 @@ class Inversion:
             plain * taper(self.shares, self.terms, self.terms * part // 6) for part in (6, 5, 4)
         )
         ripples = full * exponents * (self._hidden(operator.edges) / self.span / 2)
-        caution = _AT_KINKS if any(table.kinks.size for table in self.problem.survivals) else 1.0
+        caution = _AT_KINKS if self._kinked else 1.0
         weights = np.concatenate([full, *(caution * (full - short) for short in shorter), ripples])
         values = slopes = envelope = np.zeros(1)
         known = self._solved[1] if self._solved[0] is operator.edges else []
@@ -142,10 +147,19 @@ class Inversion:
         return Fields(values.copy(), slopes.copy(), reach), Fields(next(gaps), next(gaps), reach), envelope
 
 
+def _misses(solution: Solution, targets: Targets) -> tuple[float, float]:
+    """The errors from ending the series and from hidden ripples, over their shares of the tolerance."""
+    _, cells, curves = probes = targets.probes(solution, every=True)
+    allowed = np.maximum(targets.allowed(solution.read(*probes)[0]), 4 * solution.noise[curves, cells])
+    assert solution.gaps is not None
+    misses = (2 * np.abs(solution.gaps.at(solution.edges, *probes)) / allowed[:, None]).max(axis=(0, 2, 3))
+    return float(misses[:2].max()) / 0.6, float(misses[2])
+
+
 def taper(shares: Floats, terms: int, used: int) -> Complexes:
     """Factors that end the series smoothly after `used` of its terms; shape (times, terms)."""
     factors = np.zeros((len(shares), terms), complex)
-    if terms >= 200:
+    if terms >= _RINGING:
         # A long series is there for kinks in time, which a wide taper keeps local.
         factors[:, :used] = erfc(11 * (np.arange(used) / used - 0.7) / 0.6) / 2
         return factors

@@ -40,7 +40,7 @@ class Need(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """`series` is (2, counts, cells, 16), at the full order and a coarse one. Both share a relative `error`."""
+    """`series` is (2, counts, cells, 16), at the full order and a coarse one; `error` is relative."""
 
     edges: Floats
     series: Floats

@@ -30,6 +30,7 @@ class Targets:
     dense: bool
     rtol: float
     atol: float
+    travel: float = 0.0  # for how long kinks have been moving down with the premium
 
     @classmethod
     def of(cls, query: Query, origin: float, curves: Integers | None = None) -> "Targets":
@@ -80,10 +81,20 @@ class _Review:
     closure: float
     local: Floats  # by cell, from the cell's own polynomial at the targets in it
     polluted: float  # at targets whose own cell is fine
+    victims: Integers  # the cells of those targets that miss
 
 
-def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) -> Solution:
-    """The first solution that meets the targets, or the best one found within the limits."""
+def refine(
+    problem: Problem,
+    edges: Floats,
+    attempt: Attempt,
+    targets: Targets,
+    premature: Callable[[Solution], bool] | None = None,
+) -> Solution:
+    """The first solution that meets the targets, or the best one found within the limits.
+
+    It also stops at a roughly right solution for which refinement is `premature`.
+    """
     best: Solution | None = None
     least, stalled = math.inf, 0
     # The relative error tolerated away from the targets, until it is seen to reach them.
@@ -103,18 +114,24 @@ def refine(problem: Problem, edges: Floats, attempt: Attempt, targets: Targets) 
         unresolved = _unresolved(solution, coarse)
         # A mesh that is too coarse far out also fakes a large value at its end.
         too_short = review.closure > max(0.3, review.polluted / 3)
+        if premature and not (unresolved.any() or too_short) and premature(solution):
+            return solution
         stalled = 0 if miss < 0.7 * least or unresolved.any() or too_short else stalled + 1
         if best is None or miss <= least or unresolved.any():
             best, least = solution, miss
+        crossed = _crossed(problem, edges, review.victims, targets.travel)
         if too_short:
             coarse[-2:] = 0  # they show the false boundary, which is about to move
-        elif review.polluted + review.closure > 0.7 and not unresolved.any():
+        elif (
+            review.polluted + review.closure > 0.7 and not unresolved.any() and (stalled or not crossed.any())
+        ):
             slack = max(min(0.99 * slack, coarse.max() / min(4 * review.polluted + 2, 1e3)), 2e-15)
         stepped = any(table.jumps.any() for table in problem.tables)
         tolerated: Floats | float = slack
         if stepped and slack == first_slack:  # the kinks of atoms disturb other cells far less than their own
             tolerated = np.where(solution.slowly_converging(np.arange(len(coarse)))[0], _UNRESOLVED, slack)
         excess = np.maximum(review.local / 0.35, coarse / tolerated)
+        excess = np.maximum(excess, 2 * crossed)
         cells = _to_split(excess, unresolved)
         finer = edges
         if cells.size:
@@ -147,8 +164,9 @@ def _review(solution: Solution, targets: Targets) -> _Review:
     inherited = (solution.local[curves, below] / allowed).max(axis=(1, 2)) / 20
     np.maximum.at(local, below, np.minimum(inherited, own))
     worst = float(excess.max())
-    polluted = float(np.where(own < excess / 30, excess, excess * (own <= 0.35)).max())
-    return _Review(worst if worst == worst else math.inf, closure, local, polluted)
+    polluted = np.where(own < excess / 30, excess, excess * (own <= 0.35))
+    victims = cells[polluted > 0.7]
+    return _Review(worst if worst == worst else math.inf, closure, local, float(polluted.max()), victims)
 
 
 def _coarseness(solution: Solution, targets: Targets, watched: int, step: float) -> Floats:
@@ -169,6 +187,21 @@ def _unresolved(solution: Solution, coarse: Floats) -> Flags:
     size = solution.size.max(axis=(0, 2, 3))
     falling: Flags = size[1:] < 0.05 * np.maximum.accumulate(size[:-1])
     return falling & (coarse > _UNRESOLVED)
+
+
+def _crossed(problem: Problem, edges: Floats, victims: Integers, travel: float) -> Flags:
+    """The widest cells on the way of a kink to the victims. They blurred it, but look smooth by now."""
+    crossed = np.zeros(len(edges) - 1, bool)
+    if not travel:
+        return crossed
+    times = np.diff(edges) / problem.premium(edges[1:])
+    arrival = np.cumsum(times)
+    for first in np.unique(victims).tolist():
+        way = slice(first, int(arrival.searchsorted(arrival[first] + travel)) + 1)
+        longest = times[way].max()
+        crossed[way] |= times[way] > 0.45 * longest
+        crossed[:first] |= times[:first] > 1.5 * longest  # claims bring up what these cells blurred
+    return crossed
 
 
 def _to_split(excess: Floats, unresolved: Flags) -> Integers:
