@@ -20,6 +20,7 @@ from ..query import Query
 
 _LOW_RUNGS = (0.4, 1.5, 4.0)
 _HIGHEST = 1200.0
+_EASE = 30.0  # a mesh that is too fine costs more than one more pass does
 _ROUNDING = math.log(3e-16)
 
 
@@ -49,7 +50,7 @@ class Profile:
 
     def mesh_for(self, query: Query, rung: float) -> Floats:
         """A start for the series along a contour: the mesh of its first term, at a hundredth of the cost."""
-        first_term = replace(query, discount=rung / self.span)
+        first_term = replace(query, discount=rung / self.span, rtol=min(_EASE * query.rtol, 0.01))
         return solve_problem(self.problem, first_term, lift=lift(rung)).edges
 
     def _logarithm(self, solution: Solution, rung: float, levels: Floats) -> Floats:

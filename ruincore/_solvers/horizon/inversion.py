@@ -72,8 +72,9 @@ class Inversion:
     def _lengthen(self, targets: Targets) -> Floats:
         """Take more terms if that is needed and can help, and return the mesh to start from; else nothing."""
         edges, (miss, ripple) = self.solution.edges, _misses(self.solution, targets)
-        # Near a kink in time the error falls only as a power of the length: take longer strides.
-        wanted = self.terms * min(miss**0.25, 2.4) if miss > 1 else 0
+        # If one step was not enough, there is a kink in time, and the error falls only as a power.
+        stride = min(miss**0.25, 2.4) if self.terms > _TERMS[1] else 1
+        wanted = self.terms * stride if miss > 1 else 0
         if self.ripples is not None and ripple > 1.2:
             wave = self.ripples.wave_for(0.5 * self._hidden(edges) / ripple)
             terms, upto = wave * self._distance / (0.6 * math.pi), self.top + self._distance
