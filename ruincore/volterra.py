@@ -15,7 +15,8 @@ from ._types import Floats
 
 __all__ = ["renewal_density", "solve_renewal"]
 
-_ORDER = 8
+_ORDERS = (10, 8, 6, 4)
+_MOST_GAIN = 0.7
 _DIRECT_LAGS = 32
 _MOST_ENTRIES = 50_000_000  # of the kernel or of the forcing
 
@@ -39,8 +40,9 @@ def solve_renewal(kernel: ArrayLike, forcing: ArrayLike, step: float) -> NDArray
 
     Notes
     -----
-    Gregory's rule makes the error O(step**8) if the data are smooth and N >= 8. The samples are all that
-    is known of the data, so there is no error estimate: compare with the solution from every second one.
+    Gregory's rule makes the error O(step**10) if the data are smooth and N >= 10. A coarse step gets a
+    lower order, which is stable there. The samples are all that is known of the data, so there is no error
+    estimate: compare with the solution from every second one.
     """
     k, f = _samples(kernel, "kernel"), _samples(forcing, "forcing")
     spacing = _checks.positive(step, "step")
@@ -91,10 +93,9 @@ def _states(kernel: NDArray[Any], forcing: NDArray[Any]) -> int:
 def _solve(blocks: Floats, forcing: Floats, step: float) -> Floats:
     """Real data of shapes (N, m, m) and (N, m, k); both are overwritten."""
     count = len(blocks)
-    order = min(count, _ORDER)
     with np.errstate(all="ignore"):
         blocks *= step
-        _check_step(blocks[0], step)
+        order = min(count, _stable_order(blocks, step))
         first = _starting_values(blocks[:order], forcing[:order])
         if count == order:
             return first
@@ -115,14 +116,26 @@ def _solve(blocks: Floats, forcing: Floats, step: float) -> Floats:
     return solution
 
 
-def _check_step(first_block: Floats, step: float) -> None:
-    """The rule is unstable once one step spans more than about one unit of the solution's own time."""
-    size = float(np.abs(np.linalg.eigvals(first_block)).max()) if np.isfinite(first_block).all() else np.inf
-    if size > 1:
-        raise ValueError(
-            f"step is too large for this kernel: step * |kernel[0]| is {size:.3g}, and must not exceed 1; "
-            f"sample at a step well below {step / size:.3g}"
-        )
+def _stable_order(blocks: Floats, step: float) -> int:
+    """The highest order at which the rule damps every wave that is too short for the samples.
+
+    A wave of four samples or fewer comes back through the end corrections, and grows if it returns larger.
+    """
+    lags = np.arange(min(len(blocks), 24))
+    window = np.cos(np.pi / 2 * np.clip((lags - 10) / 14, 0, 1)) ** 2
+    waves = np.exp(1j * np.pi * np.outer(np.linspace(0.5, 1, 5), lags))
+    for order in _ORDERS:
+        weights = window + np.append(_end_corrections(order), np.zeros(24))[lags]
+        echoes = np.tensordot(waves * weights, blocks[lags], 1)
+        gain = float(np.abs(echoes).sum(axis=2).max())
+        if _MOST_GAIN < gain < np.inf:
+            gain = float(np.abs(np.linalg.eigvals(echoes)).max())
+        if gain <= _MOST_GAIN:
+            return order
+    raise ValueError(
+        f"step is too large for this kernel, whose first samples times step must be below about 1; "
+        f"sample at a step well below {step * _MOST_GAIN / gain:.3g}"
+    )
 
 
 def _starting_values(blocks: Floats, forcing: Floats) -> Floats:

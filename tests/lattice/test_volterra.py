@@ -19,6 +19,21 @@ def test_order_is_at_least_eight():
     assert errors[1] > 2**7.7 * errors[2]
 
 
+@pytest.mark.parametrize("rate", [-0.05, -0.1, -0.2, -0.35, -0.5, -0.9, 0.3j - 0.1, 0.7j - 0.3])
+def test_a_coarse_step_stays_stable(rate):
+    t = np.arange(2000.0)
+    solution = solve_renewal(np.full(len(t), rate), np.ones(len(t)), 1)
+    assert_allclose(solution, np.exp(rate * t), rtol=0, atol=abs(rate) ** 5 / 10)
+
+
+def test_a_kernel_that_starts_at_zero_stays_stable():
+    t = np.arange(2000.0)
+    kernel = -0.3 * (1 - np.exp(-t / 2))  # the solution's transform is (s + 0.5) / (s**2 + 0.5 s + 0.15)
+    turn = np.sqrt(0.15 - 0.25**2)
+    expected = np.exp(-t / 4) * (np.cos(turn * t) + np.sin(turn * t) / (4 * turn))
+    assert_allclose(solve_renewal(kernel, np.ones(len(t)), 1), expected, rtol=0, atol=1e-3)
+
+
 def oscillator(t):
     """The inverse of the transform 1 / (s**2 - s + 1)."""
     return np.exp(t / 2) * np.sin(3**0.5 / 2 * t) * 2 / 3**0.5
