@@ -28,7 +28,7 @@ def rows(settings):
         horizon_row(),
         *perturbed_rows(),
         *simulation_rows(1000 if settings.smoke else 20_000),
-        sweep_row(10 if settings.smoke else 1000),
+        *sweep_rows(10 if settings.smoke else 1000),
     ]
 
 
@@ -241,16 +241,21 @@ def simulation_rows(paths):
     yield Row("simulation_threads", "The same on two threads", two, target=Target("simulation", 1 / 1.7))
 
 
-def sweep_row(count):
+def sweep_rows(count):
+    """The two-state model over a range of loadings. Without interest its kernels have little to do."""
+    yield sweep_row("sweep", f"Sweep of {count:,} Markov models, absolute ruin, two threads", count, 0.125)
+    yield sweep_row("sweep_plain", "The same without interest", count, 0)
+
+
+def sweep_row(name, title, count, interest):
     u = levels(0, 100)
 
     def call(claims, workers=1):
-        models = [rc.MarkovArrival(D0, D1, claims, loading=each) for each in np.linspace(0.1, 0.5, count)]
+        first = rc.MarkovArrival(D0, D1, claims, loading=0.1, debit_interest=interest)
+        models = [first.replace(loading=each) for each in np.linspace(0.1, 0.5, count)]
         return rc.sweep(lambda model: model.ruin_probability(u).value, models, workers=workers)
 
-    two = Run(
-        partial(call, workers=2), four_laws, against("one thread", lambda: np.array(call(*four_laws())), 0)
-    )
+    check = against("one thread", lambda: np.array(call(*four_laws())), 0)
+    two = Run(partial(call, workers=2), four_laws, check)
     beside = {"serial": Run(call, four_laws, label="one thread")}
-    title = f"Sweep of {count:,} Markov models on two threads"
-    return Row("sweep", title, two, beside, Target("sweep-serial", 1 / 1.6), megabytes=None)
+    return Row(name, title, two, beside, Target(f"{name}-serial", 1 / 1.6), megabytes=None)

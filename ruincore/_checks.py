@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Floats
+from ._types import Flags, Floats
+
+
+def every(flags: Flags) -> bool:
+    """`flags.all()` at a fifth of its fixed cost, which counts in the quickest calls."""
+    return int(np.count_nonzero(flags)) == flags.size
 
 
 def real_array(value: Any, name: str, *, infinite: bool = False) -> Floats:
@@ -25,7 +30,7 @@ def real_array(value: Any, name: str, *, infinite: bool = False) -> Floats:
         raise TypeError(f"{name} must be a real number or an array of them, not {_brief(value)}") from None
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")
-    if not np.isfinite(array).all():
+    if not every(np.isfinite(array)):
         if np.isnan(array).any():
             raise ValueError(f"{name} contains NaN")
         if not infinite:

@@ -45,6 +45,8 @@ class Arrivals:
     @lazy
     def frequencies(self) -> list[float]:
         """Stationary number of claims per unit time, for each law."""
+        if self.states == 1:
+            return [self.D1.item()]
         flows = (self.stationary[:, None] * self.D1).ravel()
         each: list[float] = np.bincount(self.law_index.ravel() + 1, flows, len(self.laws) + 1).tolist()
         return each[1:]

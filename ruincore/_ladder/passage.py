@@ -68,7 +68,7 @@ class _Problem:
         self.edges = np.append(0, np.cumsum(widths)) * step / self.unit
         flow = Flow.of_claims(self.process, self.edges[-1])
         self.series = flow.series(self.edges, _TERMS)
-        self.tail = _slowest_part(self.process, self.exponent.root, self.edges[-1])
+        self.tail = self._slowest_part(flow)
         diffusion = self.exponent.diffusion * self.unit
         return passage.Equation(
             self.padded(np.ascontiguousarray(self.series.transpose(0, 3, 1, 2)) / self.unit),
@@ -80,6 +80,21 @@ class _Problem:
             1 / (1 + 2 * diffusion),
             self.exponent.left,
         )
+
+    def _slowest_part(self, flow: Flow) -> Floats:
+        """The integral over x > 0 of exp(-root x) D1 o sf(end + x) / c, to the rounding of the whole."""
+        root, end, shape = self.exponent.root, self.edges[-1:], flow.rates.shape
+        if root * end[0] > FADED:
+            return np.zeros(shape)
+        if not root:
+            whole = flow.matrices([np.array([law.mean]) for law in self.process.arrivals.laws])[0]
+            rest: Floats = whole - np.tensordot(np.diff(self.edges), self.series[..., 0], 1)
+            return np.maximum(rest, 0)
+        slow = Spectrum.scalar(root)
+        near = end * (1.5 ** np.arange(1, math.log(2 / root / end[0] + 1, 1.5)) - 1)
+        edges = extend(end, np.append(near, slow.beyond()))
+        series = Flow.of_claims(self.process, edges[-1]).series(edges, _TERMS)
+        return np.reshape(slow.transform(series.reshape(len(series), 1, -1, _TERMS), edges).values[0], shape)
 
     def refine_for(self, spectrum: Spectrum) -> bool:
         """Extend or split the cells if exp(-P x) lasts longer, or turns faster, than they allow."""
@@ -229,19 +244,3 @@ def _null_pair(problem: _Problem, guess: complex) -> tuple[complex, Complexes, i
         old, new, old_sign, old_log = new, new + (new - old) * ratio / (1 - ratio), sign, log
         steps += 1
     return new, np.linalg.svd(matrix_at(new))[0][:, -1].conj(), steps
-
-
-def _slowest_part(process: Process, root: float, start: float) -> Floats:
-    """The integral over x > 0 of exp(-root x) D1 o sf(start + x) / c, if it still counts."""
-    if root * start > FADED:
-        return np.zeros_like(process.arrivals.D1)
-    point = np.array([start])
-    if not root:
-        flow = Flow.of(process, [])
-        return np.array(flow.matrices([law.integrated_tail(point) for law in process.arrivals.laws])[0])
-    slow = Spectrum.scalar(root)
-    near = start * (1.5 ** np.arange(1, math.log(2 / root / start + 1, 1.5)) - 1)
-    edges = extend(point, np.append(near, slow.beyond()))
-    series = Flow.of_claims(process, edges[-1]).series(edges, _TERMS)
-    values = slow.transform(series.reshape(len(series), 1, -1, _TERMS), edges).values
-    return np.reshape(values[0], process.arrivals.D1.shape)

@@ -82,8 +82,8 @@ def stationary_law(switches: Floats) -> Floats:
 
 
 def _one_state(rate: float, law: Law, wait: Law | None) -> Arrivals:
-    D1, one = np.array([[rate]]), np.ones(1)
-    return Arrivals(np.zeros((1, 1)), -D1, D1, (law,), np.zeros((1, 1), np.intp), one, one, wait)
+    D0, D1, one = np.array([[-rate]]), np.array([[rate]]), np.array([1.0])
+    return Arrivals(np.zeros((1, 1)), D0, D1, (law,), np.zeros((1, 1), np.intp), one, one, wait)
 
 
 def _assemble(

@@ -10,6 +10,15 @@ from .._process import Arrivals, Process
 from .._types import LawLike
 from .immutable import Immutable
 
+_TERMS: dict[str, Any] = {
+    "premium": None,
+    "loading": None,
+    "debit_interest": 0.0,
+    "credit_interest": 0.0,
+    "volatility": 0.0,
+    "gains": None,
+}
+
 
 @dataclass(frozen=True, repr=False)
 class Gains:
@@ -73,10 +82,19 @@ class ModelCore(Immutable):
         self._set(_process=process)
 
     def replace(self, **changes: Any) -> Self:
-        """A new model with some arguments changed. A new `premium` or `loading` replaces either."""
-        repriced = "premium" in changes or "loading" in changes
-        unpriced = {"premium": None, "loading": None} if repriced else {}
-        return super().replace(**(unpriced | changes))
+        """A new model with some arguments changed. A new `premium` or `loading` replaces either.
+
+        If the arrivals and claims stay as they are, the two models share the work on their laws.
+        """
+        if "premium" in changes or "loading" in changes:
+            changes = {"premium": None, "loading": None} | changes
+        if not changes.keys() <= _TERMS.keys():
+            return super().replace(**changes)
+        own = _TERMS | self._arguments | changes
+        terms = {name: own.pop(name) for name in _TERMS}
+        model = object.__new__(type(self))
+        model._build(self._process.arrivals, own, **terms)
+        return model
 
     @property
     def claims(self) -> Any:

@@ -30,7 +30,7 @@ def check_accuracy(value: Floats, error: Floats, rtol: float, atol: float) -> No
     with np.errstate(all="ignore"):
         size = np.abs(value)
         met = np.asarray(error <= max(atol, _limits.UNDERFLOW) + rtol * size)
-        if met.all():
+        if _checks.every(met):
             return
         relative = np.where(met, 0, np.nan_to_num(error / size, nan=np.inf, posinf=np.inf))
     worst = np.unravel_index(relative.argmax(), relative.shape)
@@ -48,10 +48,11 @@ class Tabulation:
         self.process, self.levels, self.rtol, self.atol = process, levels, rtol, atol
         absorbing = process.debit or process.volatility
         self.open = np.asarray(levels > process.ruin_level if absorbing else levels >= 0)
+        self.all_open = _checks.every(self.open)
 
     def query(self, penalty: Penalty, discount: float = 0.0, *, conditional: bool = False) -> Query | None:
         """The request for the open levels, if any. A `conditional` one leaves room for a division."""
-        levels = self.levels[self.open]
+        levels = self.levels.ravel() if self.all_open else self.levels[self.open]
         rtol, atol = (self.rtol / 2, 0.0) if conditional else (self.rtol, self.atol)
         return (
             Query(levels, penalty, discount, max(rtol, _limits.SMALLEST_RTOL), atol) if levels.size else None
@@ -74,7 +75,7 @@ class Tabulation:
     ) -> Result:
         """The result for all levels. The value is known to lie within `bounds`, and is kept there."""
         shape, initial = self.levels.shape, self.process.arrivals.initial
-        if values is None or len(values.error) < self.levels.size:
+        if values is None or not self.all_open:
             values = self._with_immediate(values, at_once)
         with np.errstate(all="ignore"):
             by_claim, by_oscillation, error = values if bounds is None else _bounded(values, *bounds)
@@ -83,10 +84,12 @@ class Tabulation:
             if by_oscillation is not None:
                 by_state, oscillation = by_claim + by_oscillation, _mean(row_sums(by_oscillation), initial)
                 value = claim + oscillation
-            if bounds is not None:
+            if bounds is not None and (by_state.shape[1] > 1 or by_oscillation is not None):
                 value = np.minimum(np.maximum(value, bounds[0]), bounds[1])
-            error = _mean(error, initial) + self._doubt(value)
-        if not np.isfinite(value).all():
+            error = _mean(error, initial)
+            if any(law.doubt for law in self.process.arrivals.laws) and value.size:
+                error = error + self._doubt(value)
+        if not _checks.every(np.isfinite(value)):
             raise ValueError("the solution is not finite: the penalty or the model's scales overflow")
         return Result(
             self.levels,
@@ -105,11 +108,9 @@ class Tabulation:
         check_accuracy(result.value, result.error, self.rtol, self.atol)
         return result
 
-    def _doubt(self, value: Floats) -> Floats | float:
+    def _doubt(self, value: Floats) -> Floats:
         """The effect of survival functions that have only absolute accuracy, such as 1 - cdf."""
         process, arrivals = self.process, self.process.arrivals
-        if not any(law.doubt for law in arrivals.laws) or not value.size:
-            return 0.0
         slip = sum(rate * law.doubt for rate, law in zip(arrivals.frequencies, arrivals.laws, strict=True))
         speed = min(max(1e-6 * process.premium, abs(process.drift)), process.premium)
         return np.where(self.open.ravel(), slip / speed * max(1.0, float(np.abs(value).max())), 0)
@@ -150,9 +151,9 @@ def _mean(by_start: Floats, initial: Floats) -> Floats:
 
 def _bounded(values: Values, least: float, most: float) -> Values:
     """No negative entry, and each row's sum moved into the bounds, which only brings it nearer the truth."""
+    if values.by_oscillation is None and values.by_claim.shape[1] == 1:
+        return Values(np.minimum(np.maximum(values.by_claim, least), most), None, values.error)
     by_claim = np.maximum(values.by_claim, 0)
-    if values.by_oscillation is None and by_claim.shape[1] == 1:
-        return Values(np.minimum(by_claim, most), None, values.error)
     by_oscillation = None if values.by_oscillation is None else np.maximum(values.by_oscillation, 0)
     total = Values(by_claim, by_oscillation, values.error).total
     if total.size and (total.min() < least or total.max() > most):

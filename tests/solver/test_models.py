@@ -36,6 +36,15 @@ def test_models_are_immutable_and_keep_their_own_copies():
         model.premium = 3
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_replaced_terms_give_what_a_new_model_gives(model):
+    model.ruin_probability(1e3, rtol=1e-4)  # leaves work on the laws for the copy to share
+    changed = model.replace(loading=0.4, credit_interest=0.01)
+    rebuilt = pickle.loads(pickle.dumps(changed))
+    assert repr(changed) == repr(rebuilt)
+    assert_array_equal(changed.ruin_probability([1, 20]), rebuilt.ruin_probability([1, 20]))
+
+
 def test_replace_switches_between_premium_and_loading():
     assert PLAIN.replace(rate=2).premium == pytest.approx(2.4)
     assert PLAIN.replace(premium=3).loading == pytest.approx(2)

@@ -69,11 +69,11 @@ class PhaseCurve:
     def __init__(self, process: Process, query: Query) -> None:
         self._states = process.arrivals.states
         self._spread = _spread(process)
-        fluid = _fluid(process, query)
+        fluid = _fluid(process, query, len(self._spread))
         self._descent = _Descent(process, query, fluid, 0.5)
         self._floor = _EPS * (16 + len(fluid.rates)) + deficit.ERROR * (query.penalty.kind != "one")
         self._twin = None
-        if fluid.rates.min() < 0:
+        if _signed(process):
             # Negative weights cancel by an amount that only a second, differently rounded run reveals.
             jitter = 1 + 4 * _EPS * np.cos(np.arange(fluid.rates.size) ** 2).reshape(fluid.rates.shape)
             self._twin = _Descent(process, query, fluid._replace(rates=fluid.rates * jitter), 0.37)
@@ -82,8 +82,9 @@ class PhaseCurve:
         both, count = self._descent.at(levels), len(levels)
         causes, targets = both.shape[2] // len(self._spread), len(self._spread)
         size = both[:, :, 0] if both.shape[2] == 1 else np.einsum("uij->ui", both)
-        error = np.abs(size) * (self._floor + self._descent.blur * levels)[:, None]
-        if (lost := self._descent.blur * levels > _LOST).any():
+        blur = self._descent.blur * levels
+        error = np.abs(size) * (self._floor + blur)[:, None]
+        if np.count_nonzero(lost := blur > _LOST):
             # Rounding may be all that made these values small; the last level to be trusted bounds them.
             trusted = self._descent.at(np.array([_LOST / self._descent.blur]))
             error[lost] = np.abs(size[lost]) + 2 * np.abs(trusted).sum(axis=2).max()
@@ -104,14 +105,14 @@ class _Descent:
         rates, rising, self._payoffs = fluid
         m, size = process.arrivals.states, len(self._payoffs)
         returns = first_return(rates, rising, thickness)
-        self.converged = math.isfinite(returns.sum())
+        self.converged = all(map(math.isfinite, returns.flat))
         if not self.converged:
             returns = np.ones_like(returns)
         drift = process.drift
         if drift <= 0 and not query.discount:
             returns[:, -1] = 0
         self._generator = np.zeros((size, size))
-        self._generator[:-1] = rates[rising:, rising:] + rates[rising:, :rising] @ returns
+        np.add(rates[rising:, rising:], rates[rising:, :rising].dot(returns), out=self._generator[:-1])
         self._start = np.eye(m, size) if process.volatility else returns[:m]
         # The relative error per unit of level. The chance of another descent is rounded once for each
         # descent, unless the drift keeps it near 1; and the rate of decay has its own rounding.
@@ -146,6 +147,13 @@ def _gain_form(process: Process) -> tuple[Floats, Floats]:
     return form or (np.empty(0), np.empty((0, 0)))
 
 
+def _signed(process: Process) -> bool:
+    """Whether some law has negative weights."""
+    return any(
+        law is not None and law.phase_type is None for law in (*process.arrivals.laws, process.gain_law)
+    )
+
+
 def _renews(arrivals: Arrivals) -> bool:
     return arrivals.wait is not None or arrivals.states == 1
 
@@ -165,12 +173,11 @@ def _claim_moves(arrivals: Arrivals, law: int) -> tuple[Floats, Floats]:
     return rates[:, targets], np.eye(arrivals.states)[targets]
 
 
-def _fluid(process: Process, query: Query) -> _Fluid:
+def _fluid(process: Process, query: Query, columns: int) -> _Fluid:
     """The phases in order: states, gains, the falls of the Brownian motion, claims."""
     arrivals, m = process.arrivals, process.arrivals.states
     rising, falling = counts(process)
     rates = np.zeros((rising + falling, rising + falling + 1))
-    columns = len(_spread(process))
     payoffs = np.zeros((falling + 1, 2 * m if process.volatility else columns))
     entry = rising if process.volatility else 0  # the phase in which state 0 begins
 
