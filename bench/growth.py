@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from cases import classical, four_laws, observed, simulated_losses, two_states
-from plan import Series, levels, self_checked
+from plan import Run, Series, against, levels, self_checked
 from scipy import stats
 
 import ruincore as rc
@@ -18,7 +18,7 @@ def series(settings):
             name, title, expected, {size: run_at(size) for size in sizes[: 2 if settings.smoke else None]}
         )
 
-    tolerances, states = [1e-4, 1e-6, 1e-8, 1e-10, 1e-12], [2, 5, 10, 20, 50]
+    tolerances, states = [1e-4, 1e-6, 1e-8, 1e-10], [2, 5, 10, 20, 50]
     return [
         grow("levels", "Levels, Pareto(3)", "linear", at_levels, [10**3, 10**4, 10**5, 10**6]),
         grow("range", "Largest u, Pareto(3)", "logarithmic", up_to, [1e2, 1e3, 1e4, 1e6, 1e8]),
@@ -26,7 +26,7 @@ def series(settings):
         grow("states", "States", "cubic", with_states, states),
         grow("states_debit", "States, debit interest", "cubic", partial(with_states, interest=0.125), states),
         grow("tolerance", "Tolerance, Pareto(3)", "", partial(classical, levels(0, 100)), tolerances),
-        grow("tolerance_debit", "Tolerance, two states, debit interest", "", to_tolerance, tolerances[:-1]),
+        grow("tolerance_debit", "Tolerance, two states, debit interest", "", to_tolerance, tolerances),
     ]
 
 
@@ -52,9 +52,17 @@ def with_states(count, interest=0.0):
     generator -= np.diag(generator.sum(axis=1))
     rates = np.linspace(0.5, 2, count)
 
-    def solve(u, rtol, *laws):
+    def solve(u, rtol, *laws, credit=0.0):
         claims = [laws[state % 2] for state in range(count)]
-        model = rc.MarkovModulated(generator, rates, claims, loading=0.25, debit_interest=interest)
-        return model.ruin_probability(u, rtol=rtol)
+        terms = {"loading": 0.25, "debit_interest": interest, "credit_interest": credit}
+        return rc.MarkovModulated(generator, rates, claims, **terms).ruin_probability(u, rtol=rtol)
 
-    return self_checked(solve, lambda: (stats.lomax(3), stats.lognorm(0.8)), levels(0, 100))
+    def laws():
+        return stats.lomax(3), stats.lognorm(0.8)
+
+    u = levels(0, 100)
+    if interest:
+        return self_checked(solve, laws, u)
+    # A tighter solve would use the same lattice. A trace of interest calls the other solver.
+    check = against("mesh solver", lambda: solve(u, 1e-9, *laws(), credit=1e-30).value)
+    return Run(partial(solve, u, 1e-8), laws, check)

@@ -6,7 +6,7 @@ import warnings
 import memory
 import pytest
 
-SECONDS = 2  # spent on the rounds of one run, roughly
+SECONDS = 4  # spent on the rounds of one run, roughly
 
 
 def test_run(name, run, settings, figures, request):
