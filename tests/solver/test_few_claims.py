@@ -65,7 +65,7 @@ def test_uniform_claims_on_a_kink_and_deep_in_the_tail(u, time, counts):
     ],
 )
 def test_seal_agrees_with_the_fourier_series(model, request):
-    levels, times = np.array([[0.3], [4], [25]]), [4.0, 7.0]
+    levels, times = np.array([[0.3], [4], [25]]), [3.0, 4.0]
     seal = model.ruin_probability(levels, times)
     request.getfixturevalue("mesh_only")
     series = model.ruin_probability(levels, times, rtol=1e-4)
