@@ -112,4 +112,8 @@ def _fades(penalty: Penalty, law: Law, ruin_level: float) -> bool:
     """Whether omega / sf is still falling far out in the tail."""
     distance = min(float(law.isf(np.array([1e-200]))[0]), 1e10 * law.scale) * np.array([0.25, 1.0])
     near, far = np.abs(penalty.omega_at(law, ruin_level, distance)) / law.sf(distance)
-    return not far > 0.9 * near
+    if not far > 0.9 * near:
+        return True
+    # A tail close to an exponential one underflows before its overshoot has grown much.
+    x, y = law.scale * np.array([[1e12], [1e6]])
+    return law.tail.kind != "regular" and bool(abs(penalty(x, y - ruin_level)[0]) < 1e-3 * far)

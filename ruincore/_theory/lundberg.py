@@ -12,6 +12,7 @@ import numpy as np
 from .._laws import Law
 from .._process import Process
 from .._types import Floats
+from .quadrature import graded, integrate
 
 _EPS = float(np.finfo(float).eps)
 
@@ -25,15 +26,16 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> float:
             "there is no adjustment coefficient without net profit: "
             f"the expected growth per unit time is {process.drift:.6g}"
         )
-    excess = _markov_excess if process.arrivals.markov else _renewal_excess
+    excess = _markov_excess if process.arrivals.wait is None else _renewal_excess
     start = 1 / max(law.scale for law in process.arrivals.laws)
     root = increasing_root(lambda s: excess(process, s, discount), start, limit)
+    reached = limit if root is None else root
+    overflows = reached < limit * (1 - 1e-12) and excess(process, reached, discount) == math.inf
+    if overflows or any(_cut_short(law, reached) for law in process.arrivals.laws):
+        raise ValueError(
+            f"the adjustment coefficient is out of reach: its equation overflows at {reached:.6g}"
+        )
     if root is not None:
-        overflows = not process.arrivals.markov and excess(process, root, discount) == math.inf
-        if overflows and root < limit * (1 - 1e-12):
-            raise ValueError(
-                f"the adjustment coefficient is out of reach: its equation overflows at {root:.6g}"
-            )
         return root
     if all(law.tail.rate != limit or (law.tail.power or 0) < -1 for law in process.arrivals.laws):
         raise ValueError(
@@ -100,7 +102,35 @@ def perron_vector(matrix: Floats) -> Floats:
         return np.ones(1)
     values, vectors = np.linalg.eig(matrix)
     vector: Floats = np.abs(vectors[:, values.real.argmax()])
+    residual = np.abs(matrix @ vector - values.real.max() * vector)
+    if not (residual < 1e-13 * (np.abs(matrix) @ vector)).all():
+        shift = 2 * np.abs(np.diagonal(matrix)).max() + max(values.real.max(), 0)
+        vector = _by_squaring(np.maximum(matrix + shift * np.eye(len(matrix)), 0))
     return vector / float(vector.max())
+
+
+def _by_squaring(power: Floats) -> Floats:
+    """The Perron vector of a matrix without negative entries. Its tiny entries have their digits too."""
+    logs = np.zeros(len(power))
+    for _ in range(64):
+        sums = power.sum(axis=1)
+        sums = np.maximum(sums / sums.max(), 1e-300)
+        logs += np.log(sums)
+        if sums.min() > 1 - 4 * _EPS * len(power):
+            break
+        power = power / sums[:, None] * sums
+        power *= 1e150 / power.max()  # the whole range of floats is needed for the square
+        power = power @ power
+    return np.asarray(np.exp(logs - logs.max()))
+
+
+def _cut_short(law: Law, s: float) -> bool:
+    """Whether E exp(s X) depends on atoms whose masses have underflowed."""
+    values, masses = law.atoms
+    if not masses.size or masses[-1] > 1e-290:
+        return False
+    exponents = np.log(masses) + s * values
+    return bool(exponents[-1] > exponents.max() - 20)
 
 
 def _income_slope(process: Process, s: float) -> float:
@@ -130,28 +160,42 @@ def _renewal_excess(process: Process, s: float, discount: float) -> float:
     exponent = s * _income_slope(process, s) - discount
     if exponent >= 0:
         return math.inf
-    return (log_transform(claim, s) + log_transform(wait, exponent)) / s
+    waiting = log_transform(wait, exponent)
+    return (log_transform(claim, s) + waiting) / s if waiting > -math.inf else math.inf
 
 
 def log_transform(law: Law, s: float) -> float:
     """log E exp(s X). Where that is tiny or overflows, it is measured from the end of the support."""
-    from scipy.integrate import quad
-
     change, end = s * law.sf_transform(s), law.support[s > 0]
     if -0.999 < change < math.inf or end == math.inf:
         return math.log1p(change)
-    values, masses = law.atoms
     with np.errstate(under="ignore"):
-        total = float(masses @ np.exp(s * (values - end)))
-        if not law.discrete:
+        values, masses = law.atoms
+        total = float(masses @ np.exp(s * (values - end))) if law.discrete else _from_end(law, s, end)
+    return math.log(total) + s * end if total > 1e-290 else -math.inf
 
-            def integrand(y: float) -> float:
-                return math.exp(-y) * float(law.pdf(np.array([end - y / s]))[0]) / abs(s)
 
-            last = min(700.0, abs(s) * (law.support[1] - law.support[0]))
-            breaks = [y for y in (1.0, 4.0, 16.0, 64.0, 256.0) if y < last]
-            total += quad(integrand, 0, last, points=breaks, epsabs=0, epsrel=1e-12, full_output=1)[0]
-    return math.log(total) + s * end if total > 0 else -math.inf
+def _from_end(law: Law, s: float, end: float) -> float:
+    """E exp(-Y) for Y = s (end - X), by parts. The density serves only where 1 - sf has too few digits."""
+    from scipy.integrate import quad
+
+    def density(y: float) -> float:
+        return (math.exp(-y) - math.exp(-start)) * float(law.pdf(np.array([end - y / s]))[0]) / -s
+
+    def mass(y: Floats) -> Floats:
+        beyond = law.sf(end - (start + y) / s)
+        return (np.exp(-start - y) * (beyond if s > 0 else 1 - beyond))[:, None, None]
+
+    start = 0.0 if s > 0 else min(700.0, s * (end - float(law.isf(np.array([0.999]))[0])))
+    start = start if start > 1 else 0.0  # the mean is then too large to feel the rounding of 1 - sf
+    edges = s * (end - law.table(max(end, end - 700 / s)).edges) - start
+    total = integrate(mass, graded(1.0, 700.0, edges), 1e-12)[0].item()
+    if start:
+        values, masses = law.atoms
+        total += float(masses @ np.maximum(np.exp(s * (values - end)) - math.exp(-start), 0))
+        breaks = np.append(4.0 ** np.arange(5), start * (1 - 0.03 ** np.arange(1, 5)))
+        total += quad(density, 0, start, points=breaks, epsabs=1e-13 * total, epsrel=1e-12, full_output=1)[0]
+    return total
 
 
 def _bound_factor(process: Process, rate: float) -> float:

@@ -255,3 +255,10 @@ def test_shapes(model):
     assert model.asymptotic(np.ones((3, 1))).by_state.shape[:2] == (3, 1)
     with pytest.raises(ValueError, match="negative"):
         model.asymptotic(-1)
+
+
+def test_a_fading_penalty_is_refused_for_a_nearly_exponential_tail():
+    model = rc.CramerLundberg(1, stats.weibull_min(0.95), loading=0.2)
+    with pytest.raises(ValueError, match="vanishes"):
+        model.asymptotic(100, penalty=lambda x, y: np.exp(-y), discount=0.1)
+    assert model.asymptotic(100, penalty=lambda x, y: 1 + np.exp(-y), discount=0.1).value > 0

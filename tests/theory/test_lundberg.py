@@ -114,3 +114,39 @@ def test_the_bound_holds_for_markov_arrivals(initial, volatility):
     u = np.array([0.01, 1, 30, 400])
     ratio = model.ruin_probability(u, rtol=1e-5).value / model.lundberg_bound(u)
     assert np.all((ratio > 0.1) & (ratio <= 1))
+
+
+@pytest.mark.parametrize(("phases", "premium", "guess"), [(50, 3, 24.637567), (50, 30, 107.156088)])
+def test_long_erlang_waits(phases, premium, guess):
+    """The entries of the Perron vector span the 20 to 90 decades of E exp(R X)."""
+    R = root(lambda r: mp.log(mp.expm1(2 * r) / (2 * r)) - phases * mp.log1p(premium * r / phases), guess)
+    claims, ends = stats.uniform(0, 2), phases * np.eye(phases, k=1 - phases)
+    moves = phases * (np.eye(phases, k=1) - np.eye(phases))
+    for model in (
+        rc.SparreAndersen(stats.gamma(phases, scale=1 / phases), claims, premium=premium),
+        rc.MarkovArrival(moves, ends, claims, premium=premium, initial=0),
+    ):
+        assert model.adjustment_coefficient() == pytest.approx(R, rel=1e-11)
+        assert model.lundberg_bound(1) == pytest.approx(np.exp(-R), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("shape", "start"), [(1e7 + 0.5, 0), (2.5, 1 - 1e-6), (0.3, 0.8)])
+def test_waits_that_are_nearly_constant(shape, start):
+    scale = (1 - start) / shape
+    model = rc.SparreAndersen(stats.gamma(shape, start, scale), stats.gamma(20, scale=0.05), premium=2)
+    found = model.adjustment_coefficient()
+    R = root(lambda r: 20 * mp.log1p(-r / 20) + 2 * r * start + shape * mp.log1p(2 * r * scale), found)
+    assert found == pytest.approx(R, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rc.CramerLundberg(1, stats.geom(0.4), loading=100),
+        rc.SparreAndersen(rc.Empirical([1]), stats.poisson(1), premium=30),
+        rc.SparreAndersen(stats.gamma(500.5, scale=1 / 500.5), rc.Empirical([1]), premium=3),
+    ],
+)
+def test_a_root_that_underflow_would_move_is_refused(model):
+    with pytest.raises(ValueError, match="out of reach"):
+        model.adjustment_coefficient()
