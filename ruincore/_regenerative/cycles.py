@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,6 +38,14 @@ class Batch:
 
     increments: Floats
     maxima: Floats
+
+    def parts(self, count: int) -> list["Batch"]:
+        """`count` batches that share out the cycles."""
+        arrays = {name: getattr(self, name) for name in self.__match_args__}
+        split: dict[str, Any] = {
+            name: np.array_split(item, count) for name, item in arrays.items() if isinstance(item, np.ndarray)
+        }
+        return [replace(self, **{name: item[k] for name, item in split.items()}) for k in range(count)]
 
     def log_growth(self, s: float) -> float:
         """log E exp(s X)."""
@@ -109,6 +117,11 @@ class SplicedBatch(Batch):
         total = float(np.exp(s * self.threshold)) * self._stated + s * (self.tail.sf_transform(s) - below)
         return total * float(self.large.mean()) / self._stated if self.anchored else total
 
+    @lazy
+    def _ends(self) -> tuple[Floats, Floats]:
+        """X for the small cycles, and X - M_1 for the large."""
+        return self.increments[~self.large], (self.increments - self.maxima)[self.large]
+
     def spliced(self, s: float, factors: Floats) -> float:
         """E exp(s M_1) factor."""
         body = np.exp(s * self.maxima[~self.large]) @ factors[~self.large] / len(factors)
@@ -117,7 +130,8 @@ class SplicedBatch(Batch):
     def log_growth(self, s: float) -> float:
         if self.lighter:
             return super().log_growth(s)
-        return math.log(self.spliced(s, np.exp(s * (self.increments - self.maxima))))
+        body, kept = (np.exp(s * ends) for ends in self._ends)
+        return math.log((body.sum() / len(self.maxima) + self.tail_mean(s) * kept.mean()) / self._mass)
 
     def reach(self, s: float) -> float:
         return self.spliced(s, np.ones_like(self.maxima))
@@ -131,7 +145,7 @@ class SplicedBatch(Batch):
     def after_big_cycle(self, s: float) -> tuple[float, float]:
         """E exp(s M), and Theorem 3's numerator for the tail of M_1: E exp(s (M - M_1)), M_1 large."""
         supremum = self.goldie(s) / -math.expm1(self.log_growth(s))
-        kept = np.exp(s * (self.increments - self.maxima)[self.large]).mean()
+        kept = np.exp(s * self._ends[1]).mean()
         return supremum, float(supremum * kept + self.shares(s)[self.large].mean())
 
 
@@ -142,6 +156,8 @@ class CoxBatch(Batch):
     exposures: Floats  # level times duration
     incomes: Floats
     claims: Law
+    moments: Floats  # a uniform fraction of the period
+    rests: Floats  # the increment after that moment, or inf if S rises above where it was then
 
     def log_growth(self, s: float) -> float:
         excess = self.claims.sf_transform(s)
@@ -149,6 +165,16 @@ class CoxBatch(Batch):
 
     def reach(self, s: float) -> float:
         return float(np.exp(log_mean_exp(s * self.claims.sf_transform(s) * self.exposures)))
+
+    def goldie(self, s: float) -> float:
+        """The mean of exp(s M_1) can have no variance, so this is Kella and Whitt's form of the same number.
+
+        It is s times the income that arrives at moments after which S never rises again, each weighted by
+        E exp(s S) since the start of its period. One moment is drawn in each period.
+        """
+        growths = s * (self.exposures * self.claims.sf_transform(s) - self.incomes)
+        last = self.rests + self.later <= 0
+        return s * float(self.incomes[last] @ np.exp((self.moments * growths)[last])) / len(last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +203,18 @@ class CoxCycles:
     premium: float
 
     def __call__(self, rng: np.random.Generator, size: int) -> CoxBatch:
+        exposures, incomes = self._periods(rng, size)
+        moments = rng.random(size)
+        before, early = self._stretch(rng, exposures * moments, incomes * moments)
+        after, late = self._stretch(rng, exposures * (1 - moments), incomes * (1 - moments))
+        maxima, rests = np.maximum(early, before + late), np.where(late > 0, np.inf, after)
+        return CoxBatch(before + after, maxima, exposures, incomes, self.claims, moments, rests)
+
+    def plain(self, rng: np.random.Generator, size: int) -> Batch:
+        """Cycles without what only the asymptote needs."""
+        return Batch(*self._stretch(rng, *self._periods(rng, size)))
+
+    def _periods(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         rates, durations = draw_pair(self.periods, "periods", rng, size)
         if min(rates.min(), durations.min()) < 0:
             raise ValueError("periods returned a negative level or duration")
@@ -186,11 +224,14 @@ class CoxCycles:
                 f"periods returned a period with {exposures.max():.3g} expected claims; "
                 f"the limit is {_CLAIMS_IN_A_PERIOD}"
             )
+        return exposures, incomes
+
+    def _stretch(self, rng: np.random.Generator, exposures: Floats, incomes: Floats) -> Floats:
+        """The increments and the maxima, as two rows."""
         counts = rng.poisson(exposures)
         cuts = np.flatnonzero(np.diff(np.cumsum(counts) // _CLAIMS_AT_ONCE)) + 1
         parts = zip(np.split(counts, cuts), np.split(incomes, cuts), strict=True)
-        increments, maxima = np.concatenate([self._within(rng, *part) for part in parts], axis=1)
-        return CoxBatch(increments, maxima, exposures, incomes, self.claims)
+        return np.concatenate([self._within(rng, *part) for part in parts], axis=1)
 
     def _within(self, rng: np.random.Generator, counts: Integers, incomes: Floats) -> Floats:
         """Each period's increment and maximum. Its claims cut it into uniform spacings."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._laws.lazy import lazy
 from .._parallel import checkpoint
+from .._results import warn_inaccurate
 from .._simulation import streams
 from .._simulation.estimate import Estimate, estimate
 from .._simulation.streams import Moments
@@ -30,6 +31,7 @@ _LEVELS = 64  # scored by one set of paths
 _DOUBLINGS = 5
 _FEW = 32  # paths, which are not thinned
 _NEGLIGIBLE = 1e-5
+_MISSED = 0.1  # of a value, which gets a warning
 _MOST_STEPS = 2_000_000
 
 
@@ -88,6 +90,10 @@ class Walk(ABC):
     @abstractmethod
     def step(self, state: Floats, rng: np.random.Generator, levels: Floats, horizon: float) -> Floats:
         """Advance the state in place, and return the scores, of shape (paths, levels)."""
+
+    def missed(self, levels: Floats, paths: int) -> Floats:
+        """The share of each value that comes with weights too rare for so many paths to draw."""
+        return np.zeros_like(levels)
 
     def outlook(self, state: Floats, gaps: Floats, guess: Callable[[Floats], Floats]) -> Floats:
         """The chance of passing levels at these distances, given `guess` for the start of a cycle."""
@@ -166,7 +172,14 @@ class _Job:
 
 def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -> Moments:
     """Widen the error by one path's worth of any way to ruin that is too rare to have been drawn."""
-    unseen, thinning = walk.height * np.exp(-walk.tilt * levels) / moments.count, walk.thinning
+    missed, thinning = walk.missed(levels, moments.count), walk.thinning
+    if missed.max() > _MISSED:
+        warn_inaccurate(
+            f"from u = {levels[missed > _MISSED][0]:g} on, the level is passed through cycles that the "
+            "sampler seldom returns, so the estimate is likely to be too low; use more paths, or `asymptotic`"
+        )
+    ceiling = walk.height * np.exp(-walk.tilt * levels)
+    unseen = np.maximum(missed * np.where(missed < 0.5, 2 * moments.mean, ceiling), ceiling / moments.count)
     if thinning is not None and thinning.stated:
         unseen = np.minimum(unseen, (thinning.doubt if thinning.conditioned else thinning.guess)(levels))
         if thinning.conditioned and horizon < math.inf:

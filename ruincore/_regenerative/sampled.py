@@ -1,6 +1,6 @@
 """A regenerative process that is known through a sampler: its regime, and estimates of the constants.
 
-Each constant is estimated on several independent batches, whose spread gives its standard error.
+Each constant is estimated on the whole sample, and on batches of it for its standard error.
 """
 
 import math
@@ -16,7 +16,7 @@ from .._simulation import streams
 from .._theory.lundberg import increasing_root
 from .._theory.result import Asymptote
 from .._types import Floats
-from .cycles import Batch, CoxBatch, SplicedBatch
+from .cycles import Batch, CoxBatch, CoxCycles, SplicedBatch
 from .dynamics import CRAMER, DOMINATING, HEAVY, INTERMEDIATE
 from .lattice.adaptive import Solution
 from .lattice.atoms import common_step
@@ -56,7 +56,8 @@ class Sampled:
             return -self.mean_increment
         increments = self._mean_increments(self._pilot)
         mean = float(increments.mean())
-        if mean < math.inf and abs(mean) <= _SURE * (error := increments.std() / math.sqrt(_PILOT)):
+        error = increments.std() / math.sqrt(_PILOT) + (self._unseen(_PILOT) / _SURE if mean < 0 else 0)
+        if mean < math.inf and abs(mean) <= _SURE * error:
             hint = "" if self.claims else "; give mean_increment"
             raise ValueError(
                 f"a sample does not tell the sign of the mean increment, {mean:.3g} +- {error:.3g}{hint}"
@@ -67,6 +68,12 @@ class Sampled:
     def certain(self) -> bool:
         return self.descent <= 0
 
+    @property
+    def doubt(self) -> float:
+        """The absolute error in a probability that comes from `Law.doubt`."""
+        law = self._law
+        return law.doubt * self._jump_rate(self._pilot) if law and law.doubt and not self.certain else 0.0
+
     def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
         model = "BjorkGrandell with a sampler of periods" if self.claims else "Regenerative"
         raise NotImplementedError(
@@ -75,12 +82,13 @@ class Sampled:
 
     def walk(self, top: float) -> Walk:
         pilot, root = self._pilot, None
+        cycles = self.cycles.plain if isinstance(self.cycles, CoxCycles) else self.cycles
         if not self.certain and self._light:
             root = self._root(pilot, self._limit)
         if root is not None and root * top > 4 + math.log(pilot.reach(root)):
-            return SampledWalk(self.cycles, self.first, root, top, pilot.reach(root), None)
+            return SampledWalk(cycles, self.first, root, top, pilot, None)
         thinning = None if self.certain else self._thinning()
-        return SampledWalk(self.cycles, self.first, 0.0, top, math.inf, thinning)
+        return SampledWalk(cycles, self.first, 0.0, top, pilot, thinning)
 
     def adjustment_coefficient(self, samples: int, rng: streams.Seed) -> float:
         found = replace(self, first=None).asymptote(
@@ -94,17 +102,13 @@ class Sampled:
         self, levels: Floats, samples: int, rng: streams.Seed, lead: str = "there is no asymptote"
     ) -> Asymptote:
         self._check(lead)
-        seed, size = streams.seed_of(rng), samples // _BATCHES
-        generators = [streams.stream(seed, k) for k in range(_BATCHES)]
-        batches = [self.cycles(generator, size) for generator in generators]
-        found = (
-            self._light_tailed(levels, batches, lead) if self._light else self._heavy_tailed(levels, batches)
-        )
-        if self.first is None:
-            return found
-        return self._delayed(
-            found, np.concatenate([self.first(each, size).increments for each in generators])
-        )
+        generator = streams.stream(streams.seed_of(rng), 0)
+        sample = self.cycles(generator, samples)
+        if self._light:
+            found = self._light_tailed(levels, sample, lead)
+        else:
+            found = self._heavy_tailed(levels, sample)
+        return self._delayed(found, self.first(generator, samples).increments) if self.first else found
 
     @property
     def _law(self) -> Law | None:
@@ -142,6 +146,13 @@ class Sampled:
             return np.where(batch.exposures > 0, batch.exposures * batch.claims.mean, 0) - batch.incomes
         return batch.increments
 
+    def _unseen(self, size: int) -> float:
+        """The part of E M_1, and so perhaps of E X, that lies beyond the reach of `size` cycles."""
+        if not isinstance(self.tail, Law) or is_light(self.tail):
+            return 0.0
+        reach = self.tail.isf(np.array([1 / size]))
+        return float((reach / size + self.tail.integrated_tail(reach))[0])
+
     def _jump_rate(self, batch: Batch) -> float:
         """The factor of the integrated tail in Theorem 1."""
         count = float(batch.exposures.mean()) if isinstance(batch, CoxBatch) else 1.0
@@ -161,18 +172,23 @@ class Sampled:
             return None
         return increasing_root(lambda s: batch.log_growth(s) / s, 1 / float(batch.maxima.max()), limit)
 
-    def _heavy_tailed(self, levels: Floats, batches: list[Batch]) -> Asymptote:
+    def _heavy_tailed(self, levels: Floats, sample: Batch) -> Asymptote:
         law = self._law
         assert law is not None
         if law.mean == math.inf:
             raise ValueError("there is no asymptote: Theorem 1 needs maximum_tail to have a finite mean")
+        batches = sample.parts(_BATCHES)
         means = np.array([self.mean_increment or self._mean_increments(batch).mean() for batch in batches])
         counts = np.array(
             [batch.exposures.mean() if isinstance(batch, CoxBatch) else 1.0 for batch in batches]
         )
+        if means.mean() >= 0:
+            raise ValueError("the sample does not show that the mean increment is negative; use more samples")
         factor = float(counts.mean() / -means.mean())
         value = factor * law.integrated_tail(levels)
         doubt = _error(counts / counts.mean() - means / means.mean())
+        if self.mean_increment is None:
+            doubt += self._unseen(len(sample.maxima)) / abs(float(means.mean()))
         constants = {
             "mean_increment": float(means.mean()),
             "constant": factor,
@@ -182,9 +198,9 @@ class Sampled:
             levels, value, HEAVY, None, constants, doubt * value if self.mean_increment is None else None
         )
 
-    def _light_tailed(self, levels: Floats, batches: list[Batch], lead: str) -> Asymptote:
+    def _light_tailed(self, levels: Floats, sample: Batch, lead: str) -> Asymptote:
         limit = self._limit
-        variants = self._spliced(batches) if limit < math.inf and not self.claims else [batches]
+        variants = self._spliced(sample) if limit < math.inf and not self.claims else [sample]
         if limit == math.inf:
             return self._cramer(levels, variants, lead)
         growth, error = _combined(variants, lambda batch: np.array([batch.log_growth(limit)]))
@@ -204,10 +220,11 @@ class Sampled:
             raise ValueError(f"{lead}: E exp(s X) is below 1 where the claims' transform ends; use simulate")
         return self._below_cramer(levels, variants)
 
-    def _spliced(self, batches: list[Batch]) -> list[list[Batch]]:
-        """The batches with the stated tail joined on in two ways, whose difference counts as error."""
+    def _spliced(self, sample: Batch) -> list[Batch]:
+        """The sample with the stated tail joined on in two ways, whose difference counts as error."""
         law, lighter = self._law, self.increment != "comparable"
         assert law is not None
+        batches = sample.parts(_BATCHES)
         threshold = min(float(np.quantile(batch.maxima, 1 - _LARGE)) for batch in batches)
         if (
             not all(batch.maxima.max() > threshold for batch in batches)
@@ -217,16 +234,13 @@ class Sampled:
                 "maximum_tail is unbounded, but the largest maxima that cycles returns are all equal"
             )
         return [
-            [
-                SplicedBatch(batch.increments, batch.maxima, law, threshold, anchored, lighter)
-                for batch in batches
-            ]
+            SplicedBatch(sample.increments, sample.maxima, law, threshold, anchored, lighter)
             for anchored in (False, True)
         ]
 
-    def _cramer(self, levels: Floats, variants: list[list[Batch]], lead: str) -> Asymptote:
-        some = variants[0][0]
-        if levels.size and not self.claims and common_step(some.increments) > 1e-4 * some.increments.std():
+    def _cramer(self, levels: Floats, variants: list[Batch], lead: str) -> Asymptote:
+        some = variants[0].increments[:_PILOT]
+        if levels.size and not self.claims and common_step(some) > 1e-4 * some.std():
             raise ValueError(f"{lead}: Theorem 4 needs increments that do not lie on a lattice; use simulate")
 
         def constants(batch: Batch) -> Floats:
@@ -247,11 +261,10 @@ class Sampled:
             f"{n}_error": e for n, e in zip(names, error, strict=False)
         }
         value = mean[2] * np.exp(-mean[0] * levels)
-        return Asymptote(
-            levels, value, CRAMER, None, found, np.nan_to_num(value * error[5:].reshape(levels.shape))
-        )
+        doubt = np.where(value > 0, value * np.expm1(error[5:]).reshape(levels.shape), 0.0)
+        return Asymptote(levels, value, CRAMER, None, found, doubt)
 
-    def _below_cramer(self, levels: Floats, variants: list[list[Batch]]) -> Asymptote:
+    def _below_cramer(self, levels: Floats, variants: list[Batch]) -> Asymptote:
         law, limit, lighter = self._law, self._limit, self.increment == "lighter"
         assert law is not None
 
@@ -317,9 +330,14 @@ def _error(values: Floats) -> float:
     return float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
-def _combined(variants: list[list[Batch]], measure: Callable[[Batch], Floats]) -> tuple[Floats, Floats]:
-    """The mean of a vector over the batches, and its standard error, with the gap between variants added."""
-    table = np.array([[measure(batch) for batch in batches] for batches in variants])
-    means = table.mean(axis=1)
-    error = np.hypot(table[0].std(axis=0, ddof=1) / math.sqrt(_BATCHES), np.ptp(means, axis=0))
-    return means[0], np.where(np.isfinite(means[0]), error, 0.0)
+def _combined(variants: list[Batch], measure: Callable[[Batch], Floats]) -> tuple[Floats, Floats]:
+    """A vector measured on the first variant, and its standard error, with two gaps added.
+
+    One is between the variants. The other is from the mean of the batches, and is wide if the answer rests
+    on cycles so rare that it still moves with the size of the sample.
+    """
+    whole = np.array([measure(sample) for sample in variants])
+    table = np.array([measure(batch) for batch in variants[0].parts(_BATCHES)])
+    gap = np.hypot(np.ptp(whole, axis=0), table.mean(axis=0) - whole[0])
+    error = np.hypot(table.std(axis=0, ddof=1) / math.sqrt(_BATCHES), gap)
+    return whole[0], np.where(whole[0] == np.inf, 0.0, np.where(np.isnan(error), np.inf, error))

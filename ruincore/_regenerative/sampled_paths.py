@@ -4,9 +4,11 @@ A sampler cannot be tilted, so each step draws several cycles, scores the share 
 level, and goes on with one, chosen in proportion to exp(tilt X). The weight makes that unbiased.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from .._types import Floats, Integers
 from .cycles import Batch
@@ -24,13 +26,35 @@ class SampledWalk(Walk):
         first: Callable[[np.random.Generator, int], Batch] | None,
         tilt: float,
         top: float,
-        reserve: float,
+        pilot: Batch,
         thinning: Thinning | None,
     ) -> None:
-        self.tilt, self.reserve, self.thinning, self.nudge = tilt, reserve, thinning, 1e-12 * top
-        self._cycles, self._first, self.height = cycles, first, reserve if tilt else 1.0
+        self.tilt, self.thinning, self.nudge = tilt, thinning, 1e-12 * top
+        self._cycles, self._first, self._pilot = cycles, first, pilot
+        if tilt:
+            self.height = self.reserve = pilot.reach(tilt)
         # The variance of the weights grows like exp(2 tilt x / candidates).
         self._candidates = int(np.clip(2 * tilt * top, *_CANDIDATES)) if tilt else 1
+
+    def missed(self, levels: Floats, paths: int) -> Floats:
+        if not self.tilt:
+            return np.zeros_like(levels)
+        return np.array([self._outweighs(level, max(paths / 10, 10)) for level in levels])
+
+    def _outweighs(self, level: float, weight: float) -> float:
+        """The chance that a path which passes the level has more than this weight.
+
+        Its steps count in proportion to their weights, whose logarithms add up to about a normal law.
+        """
+        increments = self._pilot.increments
+        odds = np.exp(self.tilt * increments)
+        steps = level / abs(np.average(increments, weights=odds))
+        odds = np.where(self._pilot.maxima <= level, odds / odds.mean(), 1)
+        means = odds[len(odds) % self._candidates :].reshape(self._candidates, -1).mean(axis=0)
+        logs = np.log(means / means.mean() + 1e-300)
+        loss = np.average(logs, weights=means)
+        variance = np.average((logs - loss) ** 2, weights=means)
+        return float(special.ndtr((steps * loss - math.log(weight)) / np.sqrt(steps * variance)))
 
     def start(self, rng: np.random.Generator, size: int) -> Floats:
         state = np.zeros((4, size))

@@ -112,6 +112,37 @@ def test_continuous_level():
     assert_within(heavy, 50**-2.0 / (math.log(6) - 1), 0.02)
 
 
+@pytest.mark.parametrize("level", [0.05, 0.2, 0.8])
+def test_one_level_gives_the_classical_constant(level):
+    def periods(rng, size):
+        return np.full(size, level), rng.uniform(0, 10, size)
+
+    model = rc.BjorkGrandell.from_sampler(periods, stats.expon(), premium=1, period_tail="light")
+    assert_within(model.asymptotic(10, **SAMPLES), level * math.exp(10 * (level - 1)), 0.03)
+
+
+def test_the_error_allows_for_the_mean_that_a_sample_does_not_reach():
+    def model(index, mean_fall):
+        cycles = on_off(lambda rng, size: (index - 1) * rng.pareto(index, size), mean_fall)
+        return rc.Regenerative(cycles, maximum_tail=stats.lomax(index, scale=index - 1))
+
+    tails = [model(1.2, 1.5).asymptotic(1e4, samples=100_000, rng=seed) for seed in range(10)]
+    truth = 2 * 50_001**-0.2
+    assert all(abs(tail.value - truth) < 3 * tail.error for tail in tails)
+    assert np.median([tail.error for tail in tails]) < truth / 2
+    with pytest.raises(ValueError, match="sign of the mean increment"):
+        model(1.1, 0.9).asymptotic(10, **SAMPLES)  # the drift is 0.1, and a sample shows -0.25
+
+
+def test_a_level_passed_through_rare_cycles_warns():
+    model = rc.Regenerative(
+        on_off(lambda rng, size: rng.exponential(2, size), 8), maximum_tail=stats.expon(0, 2)
+    )
+    with pytest.warns(rc.AccuracyWarning, match="too low"):
+        estimate = model.simulate(40, paths=500, rng=1)
+    assert abs(estimate.value - math.exp(-15)) < 4 * estimate.error
+
+
 def test_sampled_periods_match_listed_ones():
     def periods(rng, size):
         high = rng.random(size) < 0.25
