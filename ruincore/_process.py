@@ -80,6 +80,11 @@ class Process:
         return self.premium + gains - self.arrivals.outflow
 
     @property
+    def speed(self) -> float:
+        """About how fast the surplus leaves a level for good."""
+        return min(max(1e-6 * self.premium, abs(self.drift)), self.premium)
+
+    @property
     def certain_ruin(self) -> bool:
         """Whether the net profit condition fails, with no credit interest to make up for it."""
         return not self.credit and self.drift <= 0

@@ -59,12 +59,14 @@ class Ladder:
 
     def density(self, y: ArrayLike) -> Floats:
         """g(y), the kernel of the renewal equation (20). At an atom of the claims it is the right limit."""
-        return self._tabulate(y, "y", self._heights.density, _RTOL)
+        return self._tabulate(y, "y", self._heights.density, _RTOL, self._noise(0))
 
     def renewal_density(self, y: ArrayLike, *, rtol: float | None = None) -> Floats:
         """Pi(y), the sum of the convolution powers of g from the first on, as in (30)."""
         goal = self._tolerance(rtol)
-        return self._tabulate(y, "y", lambda at: resolvent.renewal_density(self._heights, at, goal), goal)
+        return self._tabulate(
+            y, "y", lambda at: resolvent.renewal_density(self._heights, at, goal), goal, self._noise(2)
+        )
 
     def homogeneous(self, u: ArrayLike, *, rtol: float | None = None) -> Floats:
         """V(u) of (12): the solution of the integro-differential equation without forcing, with V(0) = I."""
@@ -92,6 +94,13 @@ class Ladder:
         visits = np.linalg.inv(np.eye(len(self.G)) - self.G)
         return np.asarray(visits @ middle @ visits, np.float64)
 
+    def _noise(self, sums: int) -> float:
+        """What `Law.noise` leaves in doubt of g, and of a density with so many factors (I - G)^-1."""
+        process = self._heights.process
+        pairs = zip(process.arrivals.frequencies, process.arrivals.laws, strict=True)
+        noise = sum(rate * law.noise for rate, law in pairs)
+        return noise and noise / process.premium * (process.premium / process.speed) ** sums
+
     def _tolerance(self, rtol: float | None) -> float:
         if rtol is None:
             return self._rtol
@@ -111,14 +120,19 @@ class Ladder:
         return points
 
     def _tabulate(
-        self, given: ArrayLike, name: str, function: Callable[[Floats], tuple[Floats, Floats]], rtol: float
+        self,
+        given: ArrayLike,
+        name: str,
+        function: Callable[[Floats], tuple[Floats, Floats]],
+        rtol: float,
+        noise: float = 0.0,
     ) -> Floats:
         points = self._points(given, name)
         if not points.size:
             return np.empty(points.shape + self.G.shape)
         with np.errstate(all="ignore"):
             values, errors = function(points.ravel())
-            sizes = np.abs(values).sum(axis=2)
+            sizes, errors = np.abs(values).sum(axis=2), errors + noise
             missed = np.where(errors <= _limits.UNDERFLOW + rtol * sizes, 0, errors / sizes).max(axis=1)
         if missed.any():
             worst = int(missed.argmax())

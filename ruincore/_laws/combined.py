@@ -48,7 +48,9 @@ class Mixed(Law):
             self.atoms = merge_atoms(values, np.concatenate([weight * law.atoms[1] for law, weight in parts]))
         self.kinks = np.concatenate([law.breaks[0] for law in laws if not law.discrete] or [self.kinks])
         self.tail = _heaviest([law.tail for law in laws])
-        self.noise = sum(weight * law.noise for law, weight in parts)
+        # The noise of a bounded part is mere rounding if the others keep sf large as far as it goes.
+        noises = [(weight * law.noise, np.array([law.support[1]])) for law, weight in parts if law.noise]
+        self.noise = sum(noise for noise, end in noises if noise > 1e-12 * self.sf(end)[0])
         self.phase_type = self._side_by_side([law.phase_type for law in laws])
         self.matrix_exponential = self.phase_type or self._side_by_side([w.matrix_exponential for w in laws])
 
@@ -66,6 +68,10 @@ class Mixed(Law):
     @lazy
     def mean(self) -> float:
         return math.fsum(weight * law.mean for law, weight in self._parts)
+
+    @lazy
+    def doubt(self) -> float:
+        return self.noise and sum(weight * law.doubt for law, weight in self._parts)
 
     def has_moment(self, order: float) -> bool:
         return all(law.has_moment(order) for law, _ in self._parts)

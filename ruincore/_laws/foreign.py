@@ -21,6 +21,13 @@ Sampler = Callable[[np.random.Generator, int], Any]
 _FRACTIONS = np.arange(1, 65) / 64
 
 
+def floating(function: Any) -> Any:
+    """`function`, kept from truncating: np.vectorize gives integers if its first result happens to be one."""
+    if isinstance(function, np.vectorize) and function.otypes is None and function.signature is None:
+        return np.vectorize(function.pyfunc, otypes="d", excluded=function.excluded)
+    return function
+
+
 class Foreign(Law):
     """A law around functions that may overflow, warn, lose their tail or be wrong. Call `settle` first."""
 
@@ -33,7 +40,7 @@ class Foreign(Law):
         support: tuple[float, float],
         tail: Tail = UNKNOWN,
     ) -> None:
-        self._name, self._sf, self._pdf, self._sampler = name, sf, pdf, sampler
+        self._name, self._sf, self._pdf, self._sampler = name, floating(sf), floating(pdf), sampler
         self.support, self.tail = support, tail
         self._end = support[1]  # sf is not asked from here on
         self._faint = math.inf  # past this sf is tiny, and a formula that gives NaN is taken to mean 0
@@ -70,10 +77,17 @@ class Foreign(Law):
             raise ValueError(f"the sampler of {self._name} must return {size} numbers, none negative or NaN")
         return draws
 
-    def use_density(self, unit: float) -> bool:
-        """Take all of sf from the density, if that integrates to 1."""
+    def use_density(self, unit: float, *, rescale: bool = False) -> bool:
+        """Take all of sf from the density, if that integrates to 1. `rescale` allows a rounded constant."""
         lower, upper = self.support
-        integral = self._integrate(lower, density_length(self._density, lower, upper, unit))
+        length = density_length(self._density, lower, upper, unit)
+        integral = self._integrate(lower, length)
+        if rescale and 1e-12 <= abs(integral.total - 1) < 1e-6:
+            ends = self._density(np.nextafter(self.support, lower + length)[: 1 + (upper < math.inf)])
+            if (ends * length < 1e3).all():  # at a pole, it is the integral that is in doubt
+                pdf, total = self._pdf, integral.total
+                self._pdf = pdf and (lambda x: pdf(x) / total)
+                integral = self._integrate(lower, length)
         if abs(integral.total - 1) < 1e-12:
             self._adopt(integral, lower)
         return self._integral is not None
@@ -100,6 +114,11 @@ class Foreign(Law):
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(function(x.copy()))
+            except (OverflowError, ZeroDivisionError):  # Python's floats raise where NumPy's go on
+                if x.size <= 1:
+                    return np.full(x.shape, math.nan)
+                halves = [self._call(function, half, label) for half in np.array_split(x.ravel(), 2)]
+                return np.concatenate(halves).reshape(x.shape)
             except (TypeError, ValueError) as error:
                 raise TypeError(f"{self._name}.{label} must accept a NumPy array: {error}") from error
         if values.shape != x.shape or values.dtype.kind not in "biufO":

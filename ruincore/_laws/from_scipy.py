@@ -162,7 +162,7 @@ def _continuous(
     general = sys.modules["scipy.stats"].rv_continuous
     inherited = all(getattr(type(family), f, None) is getattr(general, f, None) for f in ("_cdf", "_sf"))
     if inherited or kind == "geninvgauss":  # each value of sf would be a quadrature of its own
-        law.use_density(values[-1])
+        law.use_density(values[-1], rescale=True)
     return law.settle(
         continuous=True, trust_density=getattr(type(family), "_pdf", 0) is not getattr(general, "_pdf", 1)
     )

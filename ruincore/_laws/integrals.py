@@ -44,7 +44,7 @@ def far_enough(law: "Law", start: float, order: float) -> float:
 
 def beyond(law: "Law", table: Table, order: int) -> float:
     """sf integrated `order` times from the right, at the end of its table, where it falls like a power."""
-    point, height, index = _last_power(law, table)
+    point, height, index = last_power(law, table)
     if not order < index < math.inf:
         return 0.0
     end = float(table.edges[-1])
@@ -58,11 +58,11 @@ def continue_beyond(law: "Law", tables: list[Table], x: Floats) -> Floats:
     values, end = np.maximum(tables[1](x), 0) - np.minimum(x, 0), float(tables[1].edges[-1])
     if tables[1].reach == math.inf or not (x >= end).any():
         return values
-    power = _last_power(law, tables[0])[2] - 1
+    power = last_power(law, tables[0])[2] - 1
     return np.where(x >= end, beyond(law, tables[0], 1) * (end / np.maximum(x, end)) ** power, values)
 
 
-def _last_power(law: "Law", table: Table) -> tuple[float, float, float]:
+def last_power(law: "Law", table: Table) -> tuple[float, float, float]:
     """The last point of a table at which sf has digits, sf there, and the power at which it falls."""
     alive = np.flatnonzero(table.coefficients[table.starts[:-1]] > max(1e-290, 1e3 * law.noise))
     if law.support[1] < math.inf or not alive.size or not alive[-1]:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from .. import _checks, _limits, penalties
 from .._laws import as_law, is_law
 from .._penalty import Penalty, as_penalty
+from .._penalty.seams import Weight
+from .._process import Process
 from .._results import Result
 from .._solvers import routes
 from .._types import Floats, LawLike
@@ -114,7 +116,9 @@ class RuinMethods(ModelCore):
         table = Tabulation(self._process, self._levels(u), *tolerances(rtol, atol, self._default_rtol))
         query = table.query(as_penalty(None), conditional=given_ruin)
         values = None if query is None else routes.ruin_time_moment(self._process, query, order)
-        result = table.result(values, "lattice", 0.0, bounds=(0, math.inf))
+        result = table.result(
+            values, "lattice", 0.0, bounds=(0, math.inf), weight=_delay(self._process, order)
+        )
         return table.checked(self._given_ruin(result, table) if given_ruin else result)
 
     def deficit_distribution(
@@ -185,7 +189,8 @@ class RuinMethods(ModelCore):
             values, route = curve.at(query.levels), curve.method
         if penalty.kind != "one":
             bounds = None if penalty.kind == "custom" else (0, math.inf)
-            return table.result(values, route, table.paid_at_once(penalty), bounds=bounds)
+            paid = table.paid_at_once(penalty)
+            return table.result(values, route, paid, bounds=bounds, weight=penalty.unchecked)
         certain = not discount and self._process.certain_ruin
         return table.result(values, route, 1.0, bounds=(int(certain), 1))
 
@@ -214,3 +219,10 @@ class RuinMethods(ModelCore):
     def _given_ruin(self, result: Result, table: Tabulation) -> Result:
         tighter = Tabulation(self._process, table.levels, table.rtol / 3, 0.0)
         return divided(result, self._solved(tighter, as_penalty(None), 0.0, "auto"))
+
+
+def _delay(process: Process, order: int) -> Weight | None:
+    """About T**order, for a ruin that comes when the surplus has drifted up to x."""
+    if process.credit or process.drift < 0:
+        return None
+    return lambda x, _: (np.abs(x) / process.speed) ** order

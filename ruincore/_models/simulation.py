@@ -12,11 +12,12 @@ from .._laws import as_law, is_law
 from .._parallel import check_workers
 from .._penalty import as_penalty
 from .._simulation import planning, scripts, streams
-from .._simulation.estimate import Estimate
+from .._simulation.estimate import Estimate, doubted
 from .._simulation.paths import SamplePaths
 from .._simulation.request import PremiumProcess, Request
 from .._types import Floats, LawLike
 from .core import ModelCore
+from .doubt import doubt_of
 
 MOST_TARGETS = 100_000
 
@@ -76,8 +77,11 @@ class SimulationMethods(ModelCore):
         check_workers(workers, executor)
         ask = partial(_request, self, levels, horizons, law, penalty, discount, paths, premium_process)
         shown = horizons if np.isfinite(horizons).any() else None
-        return planning.simulate(
+        found = planning.simulate(
             ask, levels, shown, streams.seed_of(rng), method, workers, executor, progress
+        )
+        return doubted(
+            found, doubt_of(self._process, None if penalty is None else as_penalty(penalty).unchecked)
         )
 
     def sample_paths(

@@ -6,10 +6,12 @@ import numpy as np
 
 from .. import _checks, _limits
 from .._penalty import Penalty
+from .._penalty.seams import Weight
 from .._process import Process
 from .._results import Result, warn_inaccurate
 from .._solvers.query import Query, Values, row_sums
 from .._types import Floats
+from .doubt import doubt_of
 
 
 def tolerances(rtol: float | None, atol: float, default: float) -> tuple[float, float]:
@@ -72,8 +74,12 @@ class Tabulation:
         bounds: tuple[float, float] | None,
         horizon: Floats | None = None,
         threshold: Floats | None = None,
+        weight: Weight | None = None,
     ) -> Result:
-        """The result for all levels. The value is known to lie within `bounds`, and is kept there."""
+        """The result for all levels. The value is known to lie within `bounds`, and is kept there.
+
+        `weight` is about what a ruin pays, if that can be more than 1.
+        """
         shape, initial = self.levels.shape, self.process.arrivals.initial
         if values is None or not self.all_open:
             values = self._with_immediate(values, at_once)
@@ -88,7 +94,8 @@ class Tabulation:
                 value = np.minimum(np.maximum(value, bounds[0]), bounds[1])
             error = _mean(error, initial)
             if any(law.doubt for law in self.process.arrivals.laws) and value.size:
-                error = error + self._doubt(value)
+                doubt = doubt_of(self.process, weight, float(np.abs(value).max()))
+                error = error + np.where(self.open.ravel(), doubt, 0)
         if not _checks.every(np.isfinite(value)):
             raise ValueError("the solution is not finite: the penalty or the model's scales overflow")
         return Result(
@@ -107,13 +114,6 @@ class Tabulation:
         """The same result, after a warning if it misses the tolerance."""
         check_accuracy(result.value, result.error, self.rtol, self.atol)
         return result
-
-    def _doubt(self, value: Floats) -> Floats:
-        """The effect of survival functions that have only absolute accuracy, such as 1 - cdf."""
-        process, arrivals = self.process, self.process.arrivals
-        slip = sum(rate * law.doubt for rate, law in zip(arrivals.frequencies, arrivals.laws, strict=True))
-        speed = min(max(1e-6 * process.premium, abs(process.drift)), process.premium)
-        return np.where(self.open.ravel(), slip / speed * max(1.0, float(np.abs(value).max())), 0)
 
     def _with_immediate(self, solved: Values | None, paid: Floats | float) -> Values:
         states, closed = self.process.arrivals.states, ~self.open.ravel()

@@ -10,8 +10,9 @@ from .._laws import Law, as_law, is_law
 from .._penalty import as_penalty
 from .._theory import lundberg
 from .._theory.asymptote import asymptote
-from .._theory.result import Asymptote
+from .._theory.result import Asymptote, checked
 from .._types import Floats, LawLike
+from .doubt import doubt_of
 from .ruin import PenaltyLike, RuinMethods
 
 
@@ -65,7 +66,9 @@ class TheoryMethods(RuinMethods):
         else:
             levels, until = _with_times(levels, _checks.real_array(horizon, "horizon", infinite=True))
         discount = _checks.non_negative(discount, "discount")
-        return asymptote(self._process, levels, until, as_penalty(penalty), discount, self._default_rtol)
+        paid = as_penalty(penalty)
+        found = asymptote(self._process, levels, until, paid, discount, self._default_rtol)
+        return checked(found, doubt_of(self._process, paid.unchecked))
 
 
 def _with_times(levels: Floats, times: Floats) -> tuple[Floats, Floats]:

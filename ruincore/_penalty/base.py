@@ -21,6 +21,10 @@ class Penalty:
     def __call__(self, x: Floats, y: Floats) -> Floats:
         raise NotImplementedError
 
+    def unchecked(self, x: Floats, y: Floats) -> Floats:
+        """w on arrays of one shape. It may be NaN where no claim is known to reach."""
+        return self(x, y)
+
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
         """E[w(u, X - u); X > d] as a function of d = u - ruin_level, the distance to ruin."""
         raise NotImplementedError

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._laws import Law, Table
+from .._laws.foreign import floating
 from .._laws.lazy import quietly
 from .._types import Floats
 from .base import Penalty
@@ -21,7 +22,7 @@ class Custom(Penalty):
     parameter = 0.0
 
     def __init__(self, function: Callable[[Floats, Floats], Any]) -> None:
-        self.function = function
+        self.function = floating(function)
         self._seams: dict[tuple[float, float], Seams] = {}
 
     def __repr__(self) -> str:
@@ -29,12 +30,12 @@ class Custom(Penalty):
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
         x, y = np.broadcast_arrays(np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64))
-        values = self._unchecked(x, y)
+        values = self.unchecked(x, y)
         if np.isnan(values).any():
             finite_where(values, np.isnan(values), x, y)
         return values
 
-    def _unchecked(self, x: Floats, y: Floats) -> Floats:
+    def unchecked(self, x: Floats, y: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"):
                 values = np.asarray(self.function(x.flatten(), y.flatten()))
@@ -55,8 +56,8 @@ class Custom(Penalty):
     def _forcing(self, law: Law, ruin_level: float) -> Forcing:
         key = law.scale, ruin_level
         if key not in self._seams:
-            self._seams[key] = find_seams(self._unchecked, *key)
-        return Forcing(self._unchecked, law, ruin_level, self._seams[key])
+            self._seams[key] = find_seams(self.unchecked, *key)
+        return Forcing(self.unchecked, law, ruin_level, self._seams[key])
 
     @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:

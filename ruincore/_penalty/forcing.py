@@ -48,7 +48,7 @@ class Forcing:
         if self._quadrature is not None:
             few = len(law.atoms[0]) <= _FEW_ATOMS
             bends = self._breaks(law.breaks[0] if few else np.append(law.kinks, law.support))
-            rest = _Ratio(self._quadrature, law, self._level, bends, end, relative=few)
+            rest = _Ratio(self._quadrature, law, self._level, bends, end, relative=few and not law.noise)
             error, breaks = max(error, rest.error), np.append(breaks, rest.kinks)
 
         def floor(lefts: Floats, rights: Floats) -> Floats:
@@ -98,6 +98,10 @@ class _Ratio:
     ) -> None:
         self._quadrature, self._law, self._relative = quadrature, law, relative
         self._worst, self._signs = TOLERANCE, set[float]()
+        # Near the end of a bounded support, sf has no digits to divide by.
+        lower, upper = law.support
+        last = float(law.sf(np.array([upper - (upper - lower) / 64]))[0]) if upper < math.inf else 0.0
+        self._pad = 1e-4 * last + SMALLEST
         faint = float(law.isf(np.array([FAINT]))[0]) if law.sf(np.array([end]))[0] < FAINT else end
         self._top = float(self._warp(np.array(min(end, faint))))
         # Features of w near a surplus of 0 are narrow beside their distance from the ruin level.
@@ -118,8 +122,11 @@ class _Ratio:
     def __call__(self, distances: Floats) -> Floats:
         """The value and the size at which its error is judged, as two rows."""
         s = np.minimum(self._warp(distances), self._top * (1 - 1e-15))
-        values = self._table(s) * (self._law.sf(distances) if self._relative else 1)
+        values = self._table(s) * (self._above(distances) if self._relative else 1)
         return np.array([values, np.abs(values)])
+
+    def _above(self, distances: Floats) -> Floats:
+        return self._law.sf(distances) + self._pad
 
     def _warp(self, distances: Floats) -> Floats:
         return np.log1p(distances / self._law.scale)
@@ -127,7 +134,7 @@ class _Ratio:
     def _ratios(self, s: Floats) -> tuple[Floats, Floats]:
         distances = self._law.scale * np.expm1(s)
         value, size, error = self._quadrature(distances)
-        above = np.maximum(self._law.sf(distances), SMALLEST)
+        above = self._above(distances)
         doubt = np.maximum(error - 8 * self._law.noise * size / above, 0)
         self._worst = max(
             self._worst, float((doubt / (size + self._quadrature.floor(distances))).max(initial=0))
@@ -141,6 +148,6 @@ class _Ratio:
     def _floor(self, lefts: Floats, s: Floats) -> Floats:
         """Where w takes both signs, errors are relative to the expectation of |w|."""
         distances = self._law.scale * np.expm1(lefts)
-        above = np.maximum(self._law.sf(distances), SMALLEST) if self._relative else np.ones(len(s))
+        above = self._above(distances) if self._relative else np.ones(len(s))
         least = self._quadrature.floor(self._law.scale * np.expm1(s)) / above
         return np.maximum(least, self._ratios(s * (1 - 1e-9))[1] / 4) if len(self._signs) == 2 else least

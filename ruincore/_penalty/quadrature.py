@@ -48,10 +48,15 @@ class Quadrature:
         near = law.scale * np.exp2([-8.0, -5, -3, -1, 0, 1, 2, 3, 4, 5, 6])
         self._grid = np.union1d(near, far)
         self._work = 0
-        self._least, self._early = FAINT, 0.0
+        noise = 0.0  # of the integral: that of sf, times the greatest w that a claim can meet
+        if law.noise:
+            z = np.append(self._grid[self._grid < self.end], self.end)
+            met = z[:, None] + z <= self.end + z[0]
+            noise = 4 * law.noise * float(np.abs(self._weigh(z[:, None], z, met * 1.0)[met]).max(initial=0))
+        self._least, self._early = FAINT + noise / TOLERANCE, 0.0
         lower, upper = law.support
         sizes = self(np.array([law.scale / 10, upper - (upper - lower) / 64][: 1 + (upper < math.inf)])).size
-        self._least, self._early = FAINT + float(sizes[1:].sum()), 1e-3 * float(sizes[0])
+        self._least, self._early = self._least + float(sizes[1:].sum()), 1e-3 * float(sizes[0])
 
     def floor(self, distances: Floats) -> Floats:
         """Errors are relative to no less than this: a zero at either end of the support needs no digits."""

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.fit import Target, approximate
-from .._laws.table import NO_POINTS
+from .._laws.fit import Target, approximate, with_edges
+from .._laws.table import NO_POINTS, Table
 from .._types import Floats
 
 Weight = Callable[[Floats, Floats], Floats]
 
 _SCANNED = 400  # pieces along a line: its points are about half a per cent apart
+# In typical claims: the points that look for narrow features.
+_COMB = np.exp(np.append(np.arange(-9, -3, 5e-4), np.arange(-3, 9, 1e-4)))
+_MOST_FEATURES = 200
 _STEPS = np.array([0.0137, 0.0291, 3.19, 4.73])  # where the lines run, in typical claims
 
 
@@ -38,13 +41,16 @@ def find_seams(weight: Weight, length: float, ruin_level: float) -> Seams:
     least = -ruin_level
     offsets = np.append(0.0, np.geomspace(length * 1.1e-3, (length + least) * 1e7, _SCANNED))
     distances = np.unique(np.concatenate([offsets, least + offsets, least - offsets[offsets < least]]))
+    comb = length * _COMB
+    across = np.concatenate([least - comb[comb < least][::-1], least + comb])
 
     def along_y(x: float) -> Floats:
-        found = _kinks(lambda z: weight(np.full(z.shape, x), least + z), offsets, length, least + abs(x))
-        return least + found
+        return least + _kinks(
+            lambda z: weight(np.full(z.shape, x), least + z), offsets, comb, length, least + abs(x)
+        )
 
     def along_x(y: float) -> Floats:
-        found = _kinks(lambda d: weight(d - least, np.full(d.shape, y)), distances, length, least + y)
+        found = _kinks(lambda d: weight(d - least, np.full(d.shape, y)), distances, across, length, least + y)
         return found - least
 
     surpluses = _repeated(_scan(along_x, least + length * _STEPS))
@@ -83,17 +89,37 @@ def _scan(along: Callable[[float], Floats], lines: Floats) -> list[Floats]:
     return found
 
 
-def _kinks(function: Callable[[Floats], Floats], edges: Floats, length: float, offset: float) -> Floats:
+def _kinks(
+    function: Callable[[Floats], Floats], edges: Floats, comb: Floats, length: float, offset: float
+) -> Floats:
+    """The kinks of a function. Where its table misses a point of `comb`, it is fitted again."""
+
     def tamed(t: Floats) -> Floats:
         values = np.asarray(function(t))
         return np.where(np.abs(values) < 1e250, values, 0.0)
 
     target = Target(tamed, 1e-3 * length, 1e-9, 1e-9, 1e-100, blur=1e-15, offset=offset, budget=500)
-    kinks = approximate(target, edges, math.inf).kinks
+    table, values = approximate(target, edges, math.inf), tamed(comb)
+    missed = np.abs(table(comb) - values) > 1e-6 * np.abs(values) + 1e-100
+    features = comb[1:][missed[1:] & ~missed[:-1]]
+    if 0 < len(features) <= _MOST_FEATURES:
+        table = approximate(target, with_edges(edges, features), math.inf)
+    kinks = table.kinks
     sides = (
         np.abs([tamed(kinks * (1 - 1e-9)), tamed(kinks * (1 + 1e-9))]).max(axis=0) if kinks.size else kinks
     )
-    return kinks[sides < 1e249]  # the others are where w overflows
+    bumps = _bumps(table, 1e-12 * float(np.abs(values).max()))
+    return np.append(kinks[sides < 1e249], bumps)  # the other kinks are where w overflows
+
+
+def _bumps(table: Table, least: float) -> Floats:
+    """Edges across the smooth features that are too narrow for a quadrature to come upon."""
+    lefts, rights = table.edges[:-1], table.edges[1:]
+    narrow = rights - lefts < 0.005 * rights
+    runs = np.cumsum(~narrow)
+    kinked = np.isin(lefts, table.kinks) | np.isin(rights, table.kinks)
+    smooth = narrow & ~np.isin(runs, runs[kinked]) & (np.abs(table(lefts)) > least)
+    return lefts[smooth] if smooth.sum() <= _MOST_FEATURES else NO_POINTS
 
 
 def _repeated(groups: list[Floats]) -> Floats:

@@ -12,8 +12,8 @@ from .._models.tabulation import check_accuracy, tolerances
 from .._parallel import check_workers
 from .._results import Result
 from .._simulation import streams
-from .._simulation.estimate import Estimate
-from .._theory.result import Asymptote
+from .._simulation.estimate import Estimate, doubted
+from .._theory.result import Asymptote, checked
 from .._types import Floats
 from .dynamics import Dynamics
 from .paths import Walk, simulate
@@ -42,7 +42,8 @@ class RegenerativeModel(Immutable):
                 points, places = np.unique(levels[solved], return_inverse=True)
                 found, doubt, method = self._dynamics.solve(points, max(rtol, 1e-13), atol)
                 falling = np.maximum(np.minimum.accumulate(found), found - doubt)
-                value[solved], error[solved] = falling[places], (doubt + (found - falling))[places]
+                doubt = doubt + (found - falling) + self._dynamics.doubt
+                value[solved], error[solved] = falling[places], doubt[places]
         check_accuracy(value, error, rtol, atol)
         return Result(levels, value, error, method, value[..., None, None], value, np.zeros_like(value))
 
@@ -70,7 +71,8 @@ class RegenerativeModel(Immutable):
         count, seed = streams.check_paths(paths), streams.seed_of(rng)
         with np.errstate(all="ignore"):
             sure = (levels < 0) | (self._dynamics.certain and horizon == math.inf)
-            return simulate(self._walk, levels, horizon, sure, count, seed, options)
+            found = simulate(self._walk, levels, horizon, sure, count, seed, options)
+            return doubted(found, self._dynamics.doubt)
 
     def _walk(self, top: float) -> Walk:
         return self._dynamics.walk(top)
@@ -92,7 +94,7 @@ class ModelOfLaws(RegenerativeModel):
         On a boundary between regimes, or where a tail is unknown, a ValueError says what is missing.
         """
         with np.errstate(all="ignore"):
-            return self._dynamics.asymptote(_heights(u))
+            return checked(self._dynamics.asymptote(_heights(u)), self._dynamics.doubt)
 
     def adjustment_coefficient(self) -> float:
         """The kappa > 0 with E exp(kappa X) = 1 for the increment X of a cycle, or a ValueError."""
@@ -112,7 +114,8 @@ class ModelOfSamples(RegenerativeModel):
         a ValueError says what is missing.
         """
         with np.errstate(all="ignore"):
-            return self._dynamics.asymptote(_heights(u), _sample_size(samples), rng)
+            found = self._dynamics.asymptote(_heights(u), _sample_size(samples), rng)
+            return checked(found, self._dynamics.doubt)
 
     def adjustment_coefficient(self, *, samples: int = _SAMPLES, rng: streams.Seed = None) -> float:
         """An estimate of the kappa > 0 with E exp(kappa X) = 1. `asymptotic` gives its standard error."""

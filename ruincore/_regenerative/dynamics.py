@@ -89,6 +89,12 @@ class Dynamics(ABC):
         return self.descent <= 0
 
     @lazy
+    def doubt(self) -> float:
+        """The absolute error in a probability that comes from `Law.doubt`."""
+        share = sum(law.doubt / law.mean for law in self.rising_laws.values() if law.doubt)
+        return share * self.flows[1] / self.descent if self.descent > 0 else share
+
+    @lazy
     def log_growth_at_limit(self) -> float:
         return self.log_growth(self.limit) if self.limit < math.inf else math.inf
 

@@ -1,6 +1,6 @@
 """What `simulate` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ class Estimate(Answer):
         The levels, the estimates, and one standard error of each. Where no path or every path was
         ruined, `error` is what one different path would have made it, not zero.
     bias
-        A bound on what cutting paths short can have lost. It is 0 if none was cut.
+        A bound on what was lost by cutting paths short, or by a law whose tail runs out of digits.
     method
         The estimator, or the estimators joined by "+" if the levels needed several.
     paths
@@ -87,6 +87,11 @@ class Estimate(Answer):
 
     def _labels(self) -> dict[str, object]:
         return {"method": self.method, "paths": self.paths}
+
+
+def doubted(found: Estimate, doubt: float) -> Estimate:
+    """`found`, with `doubt` added to the bias of each value that is not exact."""
+    return replace(found, bias=found.bias + np.where(found._step > 0, doubt, 0.0)) if doubt else found
 
 
 def estimate(

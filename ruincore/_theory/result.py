@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results import Answer
+from .._results import Answer, warn_inaccurate
 from .._types import Floats
 
 
@@ -82,6 +82,16 @@ class Asymptote(Answer):
     def _labels(self) -> dict[str, object]:
         numbers = {name: item for name, item in self.constants.items() if not isinstance(item, np.ndarray)}
         return {"regime": self.regime} | numbers
+
+
+def checked(found: Asymptote, doubt: float) -> Asymptote:
+    """`found`, after a warning if it follows the tail of a law down to its absolute error, `doubt`."""
+    if doubt and found.regime != "Cramer-Lundberg" and np.any(np.abs(found.value) < 1e3 * doubt):
+        warn_inaccurate(
+            f"the asymptote may be out by {doubt:.1e}, since the sf of a law runs out of digits, as "
+            "1 - cdf does; write sf directly, or give a pdf"
+        )
+    return found
 
 
 def _frozen(item: Any) -> Any:

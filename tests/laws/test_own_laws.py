@@ -126,3 +126,26 @@ def test_many_losses_with_a_fitted_tail():
 def test_an_atom_past_the_underflow_of_the_rest():
     law = as_law(rc.Mixture([stats.expon(), rc.Empirical([1e4])], [0.5, 0.5]), "claims")
     assert law.integrated_tables(1, 0.0)[1](0.0) == pytest.approx(5000.5, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("sf", "law"),
+    [
+        (lambda x: 1 if x < 1 else x**-3, stats.pareto(3)),  # the first value is an integer
+        (lambda x: 1 / math.exp(x), stats.expon()),  # OverflowError
+        (lambda x: -math.expm1(-(float(x) ** -3)), stats.invweibull(3)),  # ZeroDivisionError
+    ],
+)
+def test_a_scalar_formula_under_vectorize(sf, law):
+    own, x = as_law(Own(sf=np.vectorize(sf)), "claims"), np.array([0, 0.5, 2, 100])
+    assert_allclose(own.sf(x), law.sf(x), rtol=1e-13)
+    assert own.mean == pytest.approx(law.mean(), rel=1e-12)
+
+
+def test_a_density_with_a_rounded_constant():
+    class HalfNormal(stats.rv_continuous):
+        def _pdf(self, x):
+            return 0.797884561 * np.exp(-x * x / 2)
+
+    x = np.array([0, 1, 20.0])
+    assert_allclose(as_law(HalfNormal(a=0)(), "claims").sf(x), stats.halfnorm.sf(x), rtol=1e-11)
