@@ -40,7 +40,7 @@ def real_array(value: Any, name: str, *, infinite: bool = False) -> Floats:
 
 def real(value: Any, name: str, *, infinite: bool = False) -> float:
     """One real number."""
-    if type(value) in (float, int) and abs(value) < 1e308:
+    if type(value) in (float, int, np.float64) and abs(value) < 1e308:
         return float(value)
     array = real_array(value, name, infinite=infinite)
     if array.ndim:

@@ -1,7 +1,7 @@
 """The choice between the solvers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,17 +67,21 @@ def solve(process: Process, query: Query, method: str = "auto") -> Curve:
             return exact.solve(process, query)
         if method == "picard":
             return picard.solve(process, query)
-        routes = [mesh.solve]
-        if lattice.obstacle(process, query) is None:
-            routes.insert(0, lattice.solve)
-        if method == "auto" and exact.fast(process, query):
-            routes.insert(0, exact.solve)
         tried = []
-        for route in routes:
-            tried.append(Solved(route(process, query), query))
+        for curve in _curves(process, query, method):
+            tried.append(Solved(curve, query))
             if tried[-1].excess <= 1:
                 break
         return min(tried, key=lambda solved: solved.excess)
+
+
+def _curves(process: Process, query: Query, method: str) -> Iterator[Curve]:
+    """The solution by each route that applies, the quickest first."""
+    if method == "auto" and exact.fast(process, query):
+        yield exact.solve(process, query)
+    if lattice.obstacle(process, query) is None:
+        yield lattice.solve(process, query)
+    yield mesh.solve(process, query)
 
 
 def ruin_curve(process: Process, query: Query, horizon: float | Law) -> Curve:

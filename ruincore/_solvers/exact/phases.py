@@ -23,6 +23,7 @@ _LOST = 0.01  # a relative error beyond which its first-order estimate means not
 _MOST_PHASES = 1200
 _MOST_STORED = 60_000_000  # entries of the squares of exp(U step)
 _THINNEST_LAYER = 1e-100  # the boundary layer of the Brownian motion, in mean claims
+_NO_PHASES = np.empty(0), np.empty((0, 0))
 
 
 class _Fluid(NamedTuple):
@@ -143,8 +144,7 @@ def _ladder_height(moves: Floats, exits: Floats, returns: Floats) -> float:
 
 
 def _gain_form(process: Process) -> tuple[Floats, Floats]:
-    form = None if process.gain_law is None else process.gain_law.matrix_exponential
-    return form or (np.empty(0), np.empty((0, 0)))
+    return (process.gain_law and process.gain_law.matrix_exponential) or _NO_PHASES
 
 
 def _signed(process: Process) -> bool:
