@@ -1,5 +1,7 @@
 """Ruin within a fixed or a random time."""
 
+from types import SimpleNamespace
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -94,3 +96,10 @@ def test_atoms_with_interest_before_the_second_claim_can_matter():
     assert_allclose(
         model.ruin_probability([0.2, 1.5], 0.8).value, [-np.expm1(-0.56), 1 - survives], rtol=1e-6
     )
+
+
+def test_a_horizon_whose_tail_is_lost_in_rounding():
+    model, u = rc.CramerLundberg(1, stats.expon(), premium=0.5), [0, 100, 1000]
+    with pytest.warns(rc.AccuracyWarning, match="was not met"):
+        found = model.ruin_probability(u, SimpleNamespace(sf=lambda t: 1 - (1 - np.exp(-t / 7))))
+    assert (np.abs(found.value - model.gerber_shiu(u, discount=1 / 7).value) <= found.error).all()

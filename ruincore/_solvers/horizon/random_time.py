@@ -56,6 +56,7 @@ class _Integral:
     early: float
     late: float
     ultimate: Curve
+    noise: float  # the absolute error of P(H > t)
     method: str = "lattice"
 
     def at(self, levels: Floats) -> Values:
@@ -64,7 +65,7 @@ class _Integral:
         unseen = self.early * readings[0][2][0] + self.late * (
             np.abs(limit.total - readings[-1][2][-1]) + error
         )
-        by_claim, error = self.late * by_claim, unseen
+        by_claim, error = self.late * by_claim, unseen + 10 * self.noise * limit.total
         by_oscillation = None if by_oscillation is None else self.late * by_oscillation
         for values, _, _ in readings:
             by_claim, error = by_claim + values.by_claim, error + values.error
@@ -106,17 +107,19 @@ class _Quadrature:
         if query.dense:
             self.levels = np.linspace(query.levels.min(), query.levels.max(), 33)
         self.total = np.zeros((len(self.levels), process.arrivals.states))
+        self.blur = self.total.copy()
         self.panels: list[_Sum] = []
 
     def integral(self) -> Curve:
         ultimate = mesh.solve(self.process, replace(self.query, rtol=self.query.rtol / 10))
         limit = np.abs(ultimate.at(self.levels).total)
+        self.blur = self.horizon.noise * limit  # no rule can do better
         positive = self._survival(0)
         low = high = float(self.horizon.isf(np.array([positive / 2]))[0])
         first, last = self._add(low / 2, high, limit)
         low /= 2
         while len(self.panels) < _MOST_PANELS:
-            allowed = self.query.allowed(self.total) / 10
+            allowed = self.query.allowed(self.total) / 10 + self.blur
             if np.any(self._survival(high) * np.abs(limit - last) > allowed):
                 end = min(2 * high, self.horizon.support[1])
                 high, last = end, self._add(high, end, limit)[1]
@@ -125,7 +128,9 @@ class _Quadrature:
             else:
                 break
         self.panels.sort(key=lambda panel: panel.times[0])
-        return _Integral(self.panels, positive - self._survival(low), self._survival(high), ultimate)
+        return _Integral(
+            self.panels, positive - self._survival(low), self._survival(high), ultimate, self.horizon.noise
+        )
 
     def _survival(self, time: float) -> float:
         return float(self.horizon.sf(np.array([time], float))[0])
@@ -135,10 +140,12 @@ class _Quadrature:
         times, weights, doubt = self._rule(start, stop)
         share = float((np.abs(weights).sum() * bound / (self.total + 1e-300)).max())
         rtol = min(self.query.rtol * max(0.3, 0.02 / (share + 1e-300)), 1e-3)
-        query = replace(self.query, rtol=rtol, atol=self.query.atol / 3)
+        query = replace(self.query, rtol=rtol, atol=max(self.query.atol / 3, float(self.blur.min())))
         panel = _sum_at(self.process, query, times, weights, doubt, self.problem)
         values, quadrature, psi = panel.read(self.levels)
-        allowed = self.query.allowed(self.total + values.total) / (10 * math.sqrt(2) ** depth)
+        allowed = (
+            self.query.allowed(self.total + values.total) / (10 * math.sqrt(2) ** depth) + 100 * self.blur
+        )
         noisy = quadrature < 2 * (values.error - quadrature)
         if np.all((quadrature <= allowed) | noisy) or depth >= 6 or len(self.panels) >= _MOST_PANELS:
             self.panels.append(panel)
