@@ -64,8 +64,12 @@ class Law:
 
     @lazy
     def discrete(self) -> bool:
-        """Whether all mass is in atoms."""
-        return abs(float(self.atoms[1].sum()) - 1) < 1e-14
+        """Whether all mass is in atoms. A continuous part, however small, counts where it leads the tail."""
+        values, masses = self.atoms
+        if not abs(float(masses.sum()) - 1) < 1e-14:
+            return False
+        above = np.append(masses[:0:-1].cumsum()[::-1], 0.0)
+        return bool((self.sf(values) <= (1 + 1e-9) * above + 4 * self.noise + 1e-260).all())
 
     @lazy
     def mean(self) -> float:

@@ -11,6 +11,8 @@ from .base import SUBEXPONENTIAL, THIN, UNKNOWN, Law, Tail
 from .discrete import from_atoms, merge_atoms
 from .lazy import lazy, quietly
 
+RAREST = 1e-100  # given a rarer event, sf would underflow while it still matters
+
 
 def mix(laws: Sequence[Law], weights: Sequence[float]) -> Law:
     """The mixture of `laws`, in its simplest form."""
@@ -22,16 +24,16 @@ def mix(laws: Sequence[Law], weights: Sequence[float]) -> Law:
 
 
 def condition(law: Law, low: float, high: float) -> Law | None:
-    """`law` given low < X <= high, or None if that has no probability."""
+    """`law` given low < X <= high, or None if that has too little probability to keep its digits."""
     if law.discrete:
         values, masses = law.atoms
         kept = (values > low) & (values <= high)
         tail = law.tail if high == math.inf else THIN
-        return from_atoms(values[kept], masses[kept], tail) if kept.any() else None
+        return from_atoms(values[kept], masses[kept], tail) if masses[kept].sum() > RAREST else None
     if low < law.support[0] and high >= law.support[1]:
         return law
     above, beyond = law.sf(np.array([low, high]))
-    return Conditioned(law, low, high) if above > beyond else None
+    return Conditioned(law, low, high) if above - beyond > RAREST else None
 
 
 class Mixed(Law):

@@ -9,6 +9,7 @@ from .._kernels import table as kernel
 from .._types import Floats
 from . import integrals
 from .base import THIN, Law, Tail
+from .continuation import Continuation, continuation
 from .lazy import lazy, quietly
 from .table import Table
 
@@ -42,8 +43,16 @@ class Discrete(Law):
     def sf_transform(self, s: float, order: int = 0) -> float:
         if self.tail.rate is not None and s >= self.tail.rate:
             return math.inf
+        if (
+            self.tail.kind in ("regular", "subexponential")
+            and s >= 0
+            and (s or not self.has_moment(order + 1))
+        ):
+            return math.inf
         values, masses = self.atoms
         with np.errstate(over="ignore", under="ignore"):
+            if s * values[-1] > 400 and self.unlisted is not None:
+                return integrals.transform(self, s, order) + self.unlisted.sf_transform(s, order)
             if s * values[-1] > 600:
                 return integrals.transform(self, s, order)
             # The integral of x**k exp(s x) over [0, v] is v**(k + 1) 1F1(k + 1; k + 2; s v) / (k + 1).
@@ -55,6 +64,11 @@ class Discrete(Law):
 
     def scaled(self, factor: float) -> Law:
         return from_atoms(self.atoms[0] * factor, self.atoms[1], self.tail.scaled(factor))
+
+    @lazy
+    def unlisted(self) -> Continuation | None:
+        """The atoms whose masses have underflowed, where they can be inferred."""
+        return continuation(*self.atoms, self.tail)
 
     @lazy
     def _steps(self) -> Table:

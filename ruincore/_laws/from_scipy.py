@@ -96,7 +96,8 @@ def from_frozen(frozen: Any, name: str) -> Law:
     labels = [*_shape_names(frozen.dist), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(labels, frozen.args, strict=False)) | frozen.kwds
     if frozen.dist.name == "poisson_binom":  # its one parameter is a vector
-        return _listed(frozen.pmf, float(frozen.support()[0]), float(frozen.support()[1]), THIN, name)
+        loc = _parameter(frozen.args[1] if len(frozen.args) > 1 else frozen.kwds.get("loc", 0), "loc", name)
+        return _on_integers(frozen.dist, [given["p"]], loc, THIN, name)
     *shapes, loc, scale = (_parameter(given[label], label, name) for label in labels)
     return _from_family(frozen.dist, shapes, loc, scale, name)
 
@@ -137,12 +138,11 @@ def _from_family(family: Any, shapes: list[float], loc: float, scale: float, nam
         law_of_atoms = from_atoms(_checks.real_array(family.xk, name) + loc, np.array(family.pk, np.float64))
         check_support(law_of_atoms.support[0], name)
         return law_of_atoms
+    if hasattr(family, "pmf"):
+        return _on_integers(family, shapes, loc, _lattice_tail(kind, shapes), name)
     if -1e-15 * abs(loc) < lower < 0:  # the rounding in truncnorm(-mean / sd, inf, mean, sd)
         lower = 0.0
     check_support(lower, name)
-    if hasattr(family, "pmf"):
-        tail = _lattice_tail(kind, shapes)
-        return _listed(lambda k: family.pmf(k, *shapes), lower - loc, upper - loc, tail, name, loc)
     return _continuous(family, kind, (*shapes, loc, scale), (lower, upper), name)
 
 
@@ -192,7 +192,19 @@ def _lattice_tail(kind: str, shapes: list[float]) -> Tail:
         return families.exponential(-math.log1p(-shapes[-1]), shapes[0] - 1 if kind == "nbinom" else 0.0)
     if kind == "logser":
         return families.exponential(-math.log(shapes[0]), -1.0)
+    if kind in ("zipf", "yulesimon", "betanbinom"):
+        return families.regular(shapes[1] if kind == "betanbinom" else shapes[0] - (kind == "zipf"))
     return families.exponential(shapes[0]) if kind == "planck" else THIN
+
+
+def _on_integers(family: Any, shapes: list[Any], loc: float, tail: Tail, name: str) -> Law:
+    """A discrete family. `loc` is added last: a rounded k + loc - loc is no integer, and has no mass."""
+    ends = np.asarray(family.support(*shapes), dtype=np.float64)
+    if ends.shape != (2,) or np.isnan(ends).any() or not math.isfinite(loc):
+        raise ValueError(f"{name} has parameters that are not valid for one {family.name} law")
+    lower, upper = ends.tolist()
+    check_support(loc + lower, name)
+    return _listed(lambda k: family.pmf(k, *shapes), lower, upper, tail, name, loc)
 
 
 def _listed(pmf: Any, lower: float, upper: float, tail: Tail, name: str, loc: float = 0.0) -> Law:
@@ -230,11 +242,15 @@ def from_variable(variable: Any, name: str) -> Law:
     check_support(lower, name)
     if (known := _recognise(variable, 0.0, 1.0, name)) is not None:
         return known
-    if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
+    if _is_discrete(variable):
         return _listed(variable.pmf, lower, upper, THIN, name)
     law = Foreign(name, variable.ccdf, getattr(variable, "pdf", None), None, (lower, upper), UNKNOWN)
     law.use_density(1.0)  # its ccdf may be a quadrature at each point
     return law.settle(continuous=True, trust_density=True)
+
+
+def _is_discrete(variable: Any) -> bool:
+    return any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__)
 
 
 def _recognise(variable: Any, loc: float, scale: float, name: str) -> Law | None:
@@ -254,7 +270,8 @@ def _recognise(variable: Any, loc: float, scale: float, name: str) -> Law | None
         whole = _recognise(inner, loc, scale, name)
         low, high = (loc + scale * float(end) for end in variable.support())
         return None if whole is None or whole.discrete else condition(whole, low, high)
-    family = getattr(getattr(type(variable), "_pdf_formula", None), "__self__", None)
+    formula = getattr(type(variable), "_pmf_formula" if _is_discrete(variable) else "_pdf_formula", None)
+    family = getattr(formula, "__self__", None)
     if inner is None and is_family(family):
         shapes = [float(getattr(variable, label)) for label in _shape_names(family)]
         return _from_family(family, shapes, loc, scale, name)

@@ -133,9 +133,12 @@ def _light_remainder(law: "Law", end: float, s: float, order: int) -> float:
     else:  # log sf + rate x - power log x is a series in 1 / x
         series = polynomial.polyfit(ratios, np.log(values) + rate * x + power * np.log(ratios), 5)
     gap = rate - s
-    edges = end * 2.0 ** np.arange(300 if gap == 0 else 60)
-    if gap:
-        edges = with_edges(edges, end + _DECAYS / gap)
-    return _integrate(
-        lambda t: polynomial.polyval(end / t, series) + power * np.log(t / end) - gap * t, edges, order
+    return out_from(
+        lambda t: polynomial.polyval(end / t, series) + power * np.log(t / end) - gap * t, end, gap, order
     )
+
+
+def out_from(logarithm: Callable[[Floats], Floats], start: float, rate: float, order: int) -> float:
+    """The integral from `start` on of x**order exp(logarithm(x)), which falls at about `rate`."""
+    edges = start * 2.0 ** np.arange(300 if rate == 0 else 60)
+    return _integrate(logarithm, with_edges(edges, start + _DECAYS / rate) if rate else edges, order)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _limits
 from .._types import Floats, LawLike
 from .base import Law
-from .combined import condition, mix
+from .combined import RAREST, condition, mix
 from .discrete import from_atoms
 from .face import PublicLaw, as_law, is_law
 from .lazy import quietly
@@ -213,7 +213,10 @@ class Spliced(PublicLaw):
         if below is None and share < 1:
             raise ValueError(f"body has no probability at or below the threshold {level}")
         if above is None and share > 0:
-            raise ValueError(f"tail has no probability above the threshold {level}")
+            raise ValueError(
+                f"tail has no probability above the threshold {level}, or less than {RAREST:g}; "
+                "a law fitted to the excesses needs loc=threshold"
+            )
         parts = [(law, weight) for law, weight in ((below, 1 - share), (above, share)) if law is not None]
         law = mix([law for law, _ in parts], [weight for _, weight in parts])
         self._define(law, body=body, tail=tail, threshold=level, tail_probability=share)

@@ -1,0 +1,97 @@
+"""Parts of a law that have very little mass, and lattices that rounding could move."""
+
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import ruincore as rc
+from ruincore._laws import as_law
+
+
+class Geometric:
+    tail = ("exponential", -math.log(0.6))
+
+    def sf(self, x):
+        return 0.6 ** np.floor(x)
+
+
+class NearlyConstant:
+    def sf(self, x):
+        return np.where(x < 1, 1.0, (1e9 + x) ** -1.7)
+
+
+@pytest.mark.parametrize("claims", [rc.ExcessOfLoss(1, 1e9).net(stats.pareto(1.7)), NearlyConstant()])
+def test_a_heavy_tail_of_tiny_mass_is_kept(claims):
+    """Only 5e-16 of the claims exceed 1, but they are so large that they decide ruin from 1000."""
+    excess = 1e9**-0.7 / 0.7
+    model = rc.CramerLundberg(1, claims, premium=1.2)
+    assert_allclose(model.ruin_probability(1000).value, excess / 0.2, rtol=1e-5)
+
+
+def test_a_faint_part_survives_treaties_and_splicing():
+    mixed = rc.Mixture([rc.Empirical([4]), stats.lomax(1.5)], [1 - 1e-15, 1e-15])
+    assert_allclose(rc.ExcessOfLoss(1, 1).net(mixed).sf(10), 1e-15 * 12**-1.5, rtol=1e-12)
+    spliced = rc.Spliced(stats.expon(), rc.QuotaShare(0.5).net(mixed), 3, 0.1)
+    assert_allclose(spliced.sf(10), 0.1 * (21 / 7) ** -1.5, rtol=1e-12)
+    assert_allclose(rc.ExcessOfLoss(0, 40).net(stats.expon()).mean(), math.exp(-40), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("tail", "threshold"), [(stats.expon(), 730), (stats.geom(0.5), 1000)])
+def test_a_tail_that_underflows_at_the_threshold_is_refused(tail, threshold):
+    with pytest.raises(ValueError, match="loc=threshold"):
+        rc.Spliced(stats.uniform(), tail, threshold, 0.1)
+
+
+@pytest.mark.parametrize("loc", [0.1, 0.4, 1.3, 3.1, -0.3])
+def test_a_discrete_family_takes_any_shift(loc):
+    for frozen, mean in ((stats.geom(0.3, loc=loc), 1 / 0.3), (stats.randint(1, 8, loc=loc), 4)):
+        assert_allclose(as_law(frozen, "claims").mean, mean + loc, rtol=1e-14)
+
+
+def test_a_shifted_poisson_binomial_law():
+    for frozen in (stats.poisson_binom([0.1, 0.5], loc=0.3), stats.poisson_binom([0.1, 0.5], 0.3)):
+        assert_allclose(as_law(frozen, "claims").atoms, [[0.3, 1.3, 2.3], [0.45, 0.5, 0.05]], rtol=1e-14)
+    with pytest.raises(ValueError, match="negative values"):
+        as_law(stats.poisson_binom([0.1, 0.5], loc=-2), "claims")
+
+
+def test_a_listed_power_tail_is_heavy():
+    claims = stats.betanbinom(5, 150, 3)
+    law = as_law(claims, "claims")
+    assert (law.tail.index, law.sf_transform(1e-6)) == (150, math.inf)
+    with pytest.raises(ValueError, match="heavy-tailed"):
+        rc.CramerLundberg(1, claims, loading=0.2).adjustment_coefficient()
+
+
+@pytest.mark.parametrize("gap", [0.1, 1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize(
+    ("claims", "generating"),
+    [
+        (stats.geom(0.4), lambda z: 0.4 * z / (1 - 0.6 * z)),
+        (Geometric(), lambda z: 0.4 * z / (1 - 0.6 * z)),
+        (stats.make_distribution(stats.geom)(p=0.4), lambda z: 0.4 * z / (1 - 0.6 * z)),
+        (stats.nbinom(2.5, 0.4, loc=0.5), lambda z: mp.sqrt(z) * (0.4 / (1 - 0.6 * z)) ** 2.5),
+        (stats.logser(0.6), lambda z: mp.log(1 - 0.6 * z) / mp.log(0.4)),
+    ],
+)
+def test_transforms_count_the_masses_that_underflow(claims, generating, gap):
+    def transform(s):
+        return (generating(mp.exp(s)) - 1) / s
+
+    law, s = as_law(claims, "claims"), -math.log(0.6) - gap
+    with mp.workdps(40):
+        expected = [float(mp.diff(transform, s, order)) for order in (0, 1)]
+    assert_allclose([law.sf_transform(s), law.sf_transform(s, 1)], expected, rtol=1e-8)
+
+
+def test_an_adjustment_coefficient_next_to_the_pole():
+    def lundberg(s):
+        return 0.4 * math.exp(s) / (1 - 0.6 * math.exp(s)) - 1 - 252.5 * s
+
+    expected = optimize.brentq(lundberg, 0.1, 0.51, xtol=1e-15)
+    found = rc.CramerLundberg(1, Geometric(), loading=100).adjustment_coefficient()
+    assert_allclose(found, expected, rtol=1e-11)
