@@ -137,7 +137,7 @@ def _lines(columns: dict[str, Floats], across: list[str], x: Floats) -> Iterator
         return
     keys = np.column_stack([columns[name][order] for name in across])
     for key in np.unique(keys, axis=0):
-        name = ", ".join(f"{name} = {number:g}" for name, number in zip(across, key, strict=True))
+        name = ", ".join(f"{name} = {number:.10g}" for name, number in zip(across, key, strict=True))
         yield name, order[(keys == key).all(axis=1)]
 
 

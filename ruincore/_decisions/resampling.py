@@ -112,16 +112,23 @@ class _Resampler:
     def _draw(self, rng: np.random.Generator) -> ModelCore | Floats:
         if not isinstance(self.data, ModelCore):
             return rng.choice(self.data, len(self.data))
-        return with_claims(
-            self.data, [_resampled(law, rng) for law in given_laws(self.data)], self.data.premium
-        )
+        drawn: dict[Empirical, Empirical] = {}
+        laws = [_resampled(law, rng, drawn) for law in given_laws(self.data)]
+        return with_claims(self.data, laws, self.data.premium)
 
 
-def _resampled(law: LawLike, rng: np.random.Generator) -> LawLike:
+def _resampled(law: LawLike, rng: np.random.Generator, drawn: dict[Empirical, Empirical]) -> LawLike:
+    """Losses that stand behind several laws, under different treaties, are one sample and drawn once."""
     if isinstance(law, Retained):
-        return Retained(_resampled(law.gross, rng), law.treaty)
+        return Retained(_resampled(law.gross, rng, drawn), law.treaty)
     if not isinstance(law, Empirical):
         return law
+    if law not in drawn:
+        drawn[law] = _redrawn(law, rng)
+    return drawn[law]
+
+
+def _redrawn(law: Empirical, rng: np.random.Generator) -> Empirical:
     if law.weights is None:
         return Empirical(rng.choice(law.values, len(law.values)))
     total = law.weights.sum()

@@ -48,7 +48,9 @@ class Mixed(Law):
         if any(law.atoms[0].size for law in laws):
             values = np.concatenate([law.atoms[0] for law in laws])
             self.atoms = merge_atoms(values, np.concatenate([weight * law.atoms[1] for law, weight in parts]))
-        self.kinks = np.concatenate([law.breaks[0] for law in laws if not law.discrete] or [self.kinks])
+        bends = [np.append(law.kinks, law.support) for law in laws if not law.discrete]
+        points = np.unique(np.concatenate(bends or [self.kinks]))
+        self.kinks = points[(points > 0) & (points < math.inf)]
         self.tail = _heaviest([law.tail for law in laws])
         # The noise of a bounded part is mere rounding if the others keep sf large as far as it goes.
         noises = [(weight * law.noise, np.array([law.support[1]])) for law, weight in parts if law.noise]

@@ -118,3 +118,14 @@ def test_tiny_figures_keep_their_spread_and_the_data_are_untouched():
 def test_refusals(function, data, options, kind, message):
     with pytest.raises(kind, match=message):
         rc.bootstrap(function, data, rng=1, **options)
+
+
+def test_losses_under_two_treaties_are_one_sample():
+    """Half of each loss has half of the mean, in every resample."""
+    losses = rc.Empirical(LOSSES)
+    claims = [losses, rc.QuotaShare(0.5).net(losses)]
+    model = rc.MarkovModulated([[-1, 1], [1, -1]], [1, 2], claims, loading=0.2)
+    for data in (model, pickle.loads(pickle.dumps(model))):
+        band = rc.bootstrap(lambda m: [law.mean() for law in m.claims], data, resamples=40, rng=1)
+        assert band.error[0] > 0.05
+        np.testing.assert_allclose(band.samples[:, 0], 2 * band.samples[:, 1], rtol=1e-14)

@@ -95,3 +95,12 @@ def test_an_adjustment_coefficient_next_to_the_pole():
     expected = optimize.brentq(lundberg, 0.1, 0.51, xtol=1e-15)
     found = rc.CramerLundberg(1, Geometric(), loading=100).adjustment_coefficient()
     assert_allclose(found, expected, rtol=1e-11)
+
+
+def test_a_penalty_on_many_losses_inside_nested_mixtures():
+    """From 0, E exp(-deficit) is rate / premium times E[1 - exp(-claim)]."""
+    losses = np.random.default_rng(1).gamma(2, size=2000)
+    inner = rc.Mixture([rc.Empirical(losses), stats.expon()], [0.5, 0.5])
+    model = rc.CramerLundberg(1, rc.Mixture([inner, stats.gamma(2)], [0.5, 0.5]), premium=3)
+    expected = (1 - np.exp(-losses).mean() / 4 - 1 / 8 - 1 / 8) / 3
+    assert_allclose(model.gerber_shiu(0, lambda x, y: np.exp(-y)).value, expected, rtol=1e-6)
