@@ -63,6 +63,15 @@ class Conditional(Estimator):
             script = drawn_script(self.chain, walker, np.minimum(horizons, self.deadline))
             yield self._summary(script, rng, horizons > self.deadline)
 
+    def rare_weight(self) -> Floats:
+        """That of a path whose heaviest law has a claim at once, just after another fairly large one."""
+        process = self.request.process
+        laws, distances = process.arrivals.laws, self.request.levels - process.ruin_level
+        other = max(float(law.isf(np.array([0.1]))[0]) for law in laws)
+        sizes = np.maximum(distances - other, distances / 2)
+        weights: Floats = np.max([law.sf(sizes) for law in laws], axis=0)
+        return weights
+
     def unseen(self, values: Floats) -> Floats:
         """Ruin with no claim above a cap that the paths all but resolve is bounded, not trusted to them."""
         request, grid = self.request, self.bounds.grid
@@ -149,6 +158,9 @@ class Split(Estimator):
 
     def batches(self, rng: np.random.Generator, size: int) -> Iterator[Moments]:
         yield self.excess(rng, size).plus(self.capped(rng, size))
+
+    def rare_weight(self) -> Floats:
+        return np.maximum(self.excess.rare_weight(), self.capped.rare_weight())
 
 
 def conditional(request: Request) -> list[Estimator]:

@@ -11,7 +11,7 @@ from .._results import Answer
 from .._types import Flags, Floats
 from .streams import Moments
 
-_FEW_HITS = 30
+FEW_HITS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +100,7 @@ def estimate(
     method: str,
     *,
     ceiling: ArrayLike = 1.0,
+    rare: ArrayLike = 0.0,
     bias: ArrayLike = 0.0,
     exact: ArrayLike = False,
     most: float = 1.0,
@@ -107,18 +108,20 @@ def estimate(
 ) -> Estimate:
     """The result for the targets of `moments`, which are the entries of `u` in C order.
 
-    `ceiling` bounds the score of one path (inf if nothing does), and `most` the true value. `bias`
-    is added to the moments' slack. Where `exact` is set, the mean is the true value. Each of
-    `ceiling`, `bias` and `exact` is one value or a vector with one for each target.
+    `ceiling` bounds the score of one path (inf if nothing does), and `most` the true value. The error
+    allows for one more path that scores `rare`, and `bias` is added to the moments' slack. Where `exact`
+    is set, the mean is the true value. Each of `ceiling`, `rare`, `bias` and `exact` is one value or a
+    vector with one for each target.
     """
     n, hits = moments.count, moments.hits
     largest = np.maximum(moments.highest, -moments.lowest)
     bound = np.asarray(ceiling, dtype=np.float64)
-    sparse = (hits < _FEW_HITS) | (moments.mean / 3 < moments.error)  # or a few weights outdo the rest
+    sparse = (hits < FEW_HITS) | (moments.mean / 3 < moments.error)  # or a few weights outdo the rest
     few = (hits == 0) | (sparse & np.isfinite(bound))
-    step = np.where(exact, 0.0, np.where(few, np.maximum(bound, largest), largest))
+    step = np.where(exact, 0.0, np.where(few, np.maximum(bound, largest), np.maximum(rare, largest)))
     with np.errstate(under="ignore", invalid="ignore"):
-        error = np.where(moments.lowest == moments.highest, step / n, moments.error)
+        error = np.hypot(moments.error, np.divide(rare, n))
+        error = np.where(moments.lowest == moments.highest, step / n, error)
         counted = np.abs(moments.mean - hits / n * step) <= 1e-12 * np.abs(moments.mean)
         binomial = counted & (step == bound)
         value = np.where(binomial, hits / n * step, np.minimum(moments.mean, most))

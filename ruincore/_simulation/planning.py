@@ -15,7 +15,7 @@ from .._types import Floats
 from . import streams
 from .chain import TIE, has_ties, motion_of
 from .conditional import conditional
-from .estimate import Estimate, estimate
+from .estimate import FEW_HITS, Estimate, estimate
 from .geometric import Geometric, has_ladder
 from .request import Estimator, Known, Request, Team
 from .streams import Moments, Seed
@@ -65,12 +65,21 @@ def simulate(
         moments = streams.run(
             plan, paths, rng, workers=workers, executor=executor, progress=progress, chunk=chunk
         )
-        bias = team.unseen(moments.mean)
+        bias, rare = team.unseen(moments.mean), team.rare_weight() * moments.usual_penalty
     most = team.request.largest_penalty
     result = estimate(
-        u, moments, team.method, ceiling=ceiling, bias=bias, exact=ceiling == 0, most=most, horizon=horizon
+        u,
+        moments,
+        team.method,
+        ceiling=ceiling,
+        rare=rare,
+        bias=bias,
+        exact=ceiling == 0,
+        most=most,
+        horizon=horizon,
     )
     _warn_of_bias(result)
+    _warn_of_few(u, moments, ceiling)
     return result
 
 
@@ -125,6 +134,19 @@ def _check_moments(request: Request) -> None:
         raise ValueError(f"penalty has an infinite mean: the deficit has moments only below order {index:g}")
     if 0 < 2 * penalty.parameter >= index:
         warn_inaccurate("the penalty has an infinite variance, so `error` understates the uncertainty")
+
+
+def _warn_of_few(u: Floats, moments: Moments, ceiling: Floats) -> None:
+    """Where nothing bounds the penalty, a few of them say little of the others."""
+    one_sign = (moments.lowest >= 0) | (moments.highest <= 0)
+    lopsided = one_sign & (np.abs(moments.mean) / 3 < moments.error)
+    few = np.isinf(ceiling) & (moments.hits > 0) & (lopsided | (moments.hits < min(FEW_HITS, moments.count)))
+    if few.any():
+        k = np.argmax(few)
+        warn_inaccurate(
+            f"at u = {u.flat[k]:g} the value rests on the penalties of a few paths, so `error` and "
+            "`interval` may understate the uncertainty; use more paths"
+        )
 
 
 def _warn_of_bias(result: Estimate) -> None:

@@ -79,6 +79,10 @@ class Estimator:
         """For each target, the most that a path could score; 0 if its value is exact."""
         return np.full(len(self.request), self.request.largest_penalty)
 
+    def rare_weight(self) -> Floats:
+        """For each target, the weight of a way to ruin that may be too rare for any path to take."""
+        return np.zeros(len(self.request))
+
     def unseen(self, values: Floats) -> Floats:
         """For each target, a bound on a part of the value that the paths may have missed altogether."""
         return np.zeros(len(self.request))
@@ -119,6 +123,9 @@ class Team(Estimator):
 
     def ceiling(self) -> Floats:
         return np.concatenate([member.ceiling() for member in self.members])[self.order]
+
+    def rare_weight(self) -> Floats:
+        return np.concatenate([member.rare_weight() for member in self.members])[self.order]
 
     def unseen(self, values: Floats) -> Floats:
         parts = [member.unseen(values[own]) for member, own in zip(self.members, self.columns, strict=True)]

@@ -64,6 +64,7 @@ class Moments:
 
     Deviations are kept as a root mean square, since the square of 1e-200 underflows.
     `slack` is the mean of the paths' bounds on what was cut off, and `claims` counts the claims drawn.
+    `plain` is what the mean would be if every penalty that is not zero were 1.
     """
 
     count: int
@@ -74,6 +75,7 @@ class Moments:
     highest: Floats
     hits: Integers  # scores that are not zero
     slack: Floats
+    plain: Floats
 
     @classmethod
     def of(cls, scores: Floats, slack: Floats | float = 0.0, claims: int = 0) -> "Moments":
@@ -86,7 +88,8 @@ class Moments:
             scaled = rows / unit[..., None]
             mean, deviation = scaled.mean(axis=-1) * unit, scaled.std(axis=-1) * unit
         hits = np.count_nonzero(rows, axis=-1)
-        return cls(len(scores), claims, mean, deviation, lowest, highest, hits, slack + np.zeros_like(mean))
+        slack = slack + np.zeros_like(mean)
+        return cls(len(scores), claims, mean, deviation, lowest, highest, hits, slack, mean)
 
     @classmethod
     def beside(cls, parts: "list[Moments]", order: Integers) -> "Moments":
@@ -106,6 +109,7 @@ class Moments:
             np.maximum(self.highest + other.lowest, self.lowest + other.highest),
             np.maximum(self.hits, other.hits),
             self.slack + other.slack,
+            self.plain + other.plain,
         )
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -123,7 +127,13 @@ class Moments:
                 np.maximum(self.highest, other.highest),
                 self.hits + other.hits,
                 mine * self.slack + theirs * other.slack,
+                mine * self.plain + theirs * other.plain,
             )
+
+    @property
+    def usual_penalty(self) -> Floats:
+        """About the size of a penalty that is not zero; 1 if there was none."""
+        return np.divide(np.abs(self.mean), self.plain, out=np.ones_like(self.mean), where=self.plain > 0)
 
     @property
     def error(self) -> Floats:

@@ -25,6 +25,7 @@ _RARE = 2.0  # Chernoff's exponent from which tilting pays
 _CLOSE = 0.7  # exponents this close share their paths
 _TRUSTED = 0.9  # the share of the exponent that steps of the tilt are sure to deliver
 _FEW_LEVELS = 4
+_PILOT = 16  # paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,27 @@ class Tilted(Walking):
         with np.errstate(under="ignore"):
             bound = np.exp(np.minimum(self.profile.log_bound(self.request.levels) + self.delays, 0))
         return np.maximum(bound, 5e-324) * self.request.largest_penalty
+
+    def rare_weight(self) -> Floats:
+        """That of a path which only just reaches the ruin level, at the time that weighs most."""
+        request, profile = self.request, self.profile
+        initial = np.diff(self.chain.moves.initial, prepend=0.0)
+        starts = np.array([initial @ tilt.h for tilt in profile.tilts])
+        logs = self._usual_delays() - profile.exponent(request.levels)
+        with np.errstate(under="ignore"):
+            weights: Floats = np.exp(np.minimum(logs, 0))
+            return weights * starts[np.searchsorted(profile.edges, request.levels, side="right")]
+
+    def _usual_delays(self) -> Floats:
+        """A random horizon may weigh most at a time far too early for ruin, so a few paths show the times."""
+        law, rng = self.request.horizon_law, np.random.default_rng(0)
+        if law is None:
+            return self.delays
+        horizons = np.minimum(self.horizons(rng, _PILOT), self.limits.deadline)
+        times = self.walk(self.chain.walker(rng, len(self.levels)), rng, horizons)[TIME]
+        with np.errstate(divide="ignore"):
+            logs = np.log(law.sf(times.ravel() * (1 - 1e-12))).reshape(times.shape)
+        return np.take((self.profile.haste * times + logs).max(axis=0), self.column)
 
     def horizons(self, rng: np.random.Generator, size: int) -> Floats:
         law = self.request.horizon_law

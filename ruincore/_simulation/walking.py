@@ -47,7 +47,7 @@ class Walking(Estimator):
             horizons, drawn = self.horizons(rng, count), walker.claims
             outcome = self.walk(walker, rng, np.minimum(horizons, self.limits.deadline))[:, :, self.column]
             ends = np.minimum(horizons[:, None], self.request.horizons)
-            yield Moments.of(*self._score(outcome, ends), walker.claims - drawn)
+            yield self._summary(outcome, ends, walker.claims - drawn)
 
     def horizons(self, rng: np.random.Generator, size: int) -> Floats:
         return run_horizons(self.request, rng, size)
@@ -67,17 +67,22 @@ class Walking(Estimator):
         """For paths that were cut, the logarithm of a bound on the chance of ruin from there."""
         raise NotImplementedError
 
-    def _score(self, outcome: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    def _summary(self, outcome: Floats, ends: Floats, claims: int) -> Moments:
         times, fallen = outcome[TIME], outcome[STATUS] == RUINED
         logs = outcome[LOG_WEIGHT] - self.request.discount * times
         ruined, cut = fallen & (times <= ends), ~fallen & (times < ends)
         scores, slack = np.zeros(times.shape), np.zeros(times.shape)
         payments = self.payment(outcome[:, ruined]) if ruined.any() else np.zeros(0)
-        scores[ruined] = payments * np.exp(logs[ruined])
+        weights = np.exp(logs[ruined])
+        scores[ruined] = payments * weights
         if cut.any():
             largest = self._largest_payment(payments, outcome[BEFORE][cut])
             slack[cut] = largest * np.exp(logs[cut] + self.log_remainder(outcome, cut))
-        return scores, slack.mean(axis=0)
+        moments = Moments.of(scores, slack.mean(axis=0), claims)
+        if math.isfinite(self.request.largest_penalty):
+            return moments
+        scores[ruined] = np.where(payments == 0, 0.0, weights)
+        return replace(moments, plain=scores.mean(axis=0))
 
     def _largest_payment(self, payments: Floats, surplus: Floats) -> Floats | float:
         """An unbounded penalty is taken to be at most the largest seen, or that of a deficit of `surplus`."""
@@ -99,6 +104,10 @@ class Crude(Walking):
     def __init__(self, request: Request, chain: Chain, limits: Limits, bounds: Bounds | None) -> None:
         super().__init__(request, chain, limits)
         self.bounds = bounds
+
+    def rare_weight(self) -> Floats:
+        """With a discount, an early ruin can outweigh many late ones."""
+        return np.full(len(self.request), float(self.request.discount > 0))
 
     def log_remainder(self, outcome: Floats, cut: Flags) -> Floats:
         if self.bounds is None:

@@ -205,7 +205,7 @@ def test_moments_of_the_deficit_that_do_not_exist():
     with pytest.raises(ValueError, match="infinite mean"):
         model.simulate(1, penalty=rc.penalties.deficit_moment(2))
     with pytest.warns(rc.AccuracyWarning, match="infinite variance"):
-        model.simulate(1, 5, penalty=rc.penalties.deficit_moment(2), paths=100, rng=1)
+        model.simulate(1, 5, penalty=rc.penalties.deficit_moment(2), paths=5000, rng=1)
 
 
 @pytest.mark.parametrize(("horizon", "words"), [(math.inf, "horizon must be finite"), (1e12, "limit")])
