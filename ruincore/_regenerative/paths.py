@@ -20,6 +20,7 @@ from .._simulation import streams
 from .._simulation.estimate import Estimate, estimate
 from .._simulation.streams import Moments
 from .._types import Flags, Floats, Integers
+from .first_cycle import FirstCycle
 
 # The rows that every state has: S, its maximum so far, the time, and the log of the path's weight
 # without the factor exp(-tilt S).
@@ -81,6 +82,7 @@ class Walk(ABC):
     height: float = 1.0
     reserve: float = math.inf
     thinning: Thinning | None = None
+    first: FirstCycle | None = None
     method: str = "conditional"
     nudge: float = 0.0  # added to the levels, so that rounding does not turn touching into passing
 
@@ -172,20 +174,33 @@ class _Job:
 
 def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -> Moments:
     """Widen the error by one path's worth of any way to ruin that is too rare to have been drawn."""
-    missed, thinning = walk.missed(levels, moments.count), walk.thinning
+    count, thinning = moments.count, walk.thinning
+    missed, ceiling = walk.missed(levels, count), walk.height * np.exp(-walk.tilt * levels)
+    if walk.first is not None and walk.tilt:
+        ceiling, rare = _delayed(walk.first, levels, lambda x: walk.height * np.exp(-walk.tilt * x), count)
+        missed = np.maximum(missed, rare / (ceiling + 1e-320))
     if missed.max() > _MISSED:
         warn_inaccurate(
             f"from u = {levels[missed > _MISSED][0]:g} on, the level is passed through cycles that the "
             "sampler seldom returns, so the estimate is likely to be too low; use more paths, or `asymptotic`"
         )
-    ceiling = walk.height * np.exp(-walk.tilt * levels)
-    unseen = np.maximum(missed * np.where(missed < 0.5, 2 * moments.mean, ceiling), ceiling / moments.count)
-    if thinning is not None and thinning.stated:
-        unseen = np.minimum(unseen, (thinning.doubt if thinning.conditioned else thinning.guess)(levels))
+    unseen = np.maximum(missed * np.where(missed < 0.5, 2 * moments.mean, ceiling), ceiling / count)
+    if walk.first is not None and walk.first.tail is None:
+        unseen = np.maximum(unseen, 1 / count)
+    elif thinning is not None and thinning.stated:
+        most = thinning.doubt if thinning.conditioned else thinning.guess
+        unseen = np.minimum(
+            unseen, _delayed(walk.first, levels, most, count)[0] if walk.first else most(levels)
+        )
         if thinning.conditioned and horizon < math.inf:
             unseen *= np.minimum(moments.mean / (thinning.guess(levels) + 1e-320), 1)
-    deviation = np.hypot(moments.deviation, unseen * math.sqrt(moments.count - 1))
+    deviation = np.hypot(moments.deviation, unseen * math.sqrt(count - 1))
     return replace(moments, deviation=deviation, mean=moments.mean.clip(0))
+
+
+def _delayed(first: FirstCycle, levels: Floats, later: Callable[[Floats], Floats], paths: int) -> Floats:
+    """The two rows of `FirstCycle.chances`."""
+    return np.array([first.chances(level, later, paths) for level in levels.tolist()]).T
 
 
 def _chunk(walk: Walk, levels: Floats, horizon: float, rng: np.random.Generator, size: int) -> Moments:

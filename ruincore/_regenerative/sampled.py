@@ -18,6 +18,7 @@ from .._theory.result import Asymptote
 from .._types import Floats
 from .cycles import Batch, CoxBatch, CoxCycles, SplicedBatch
 from .dynamics import CRAMER, DOMINATING, HEAVY, INTERMEDIATE
+from .first_cycle import FirstCycle
 from .lattice.adaptive import Solution
 from .lattice.atoms import common_step
 from .paths import Thinning, Walk
@@ -48,6 +49,10 @@ class Sampled:
     @lazy
     def _pilot(self) -> Batch:
         return self.cycles(np.random.default_rng(0), _PILOT)
+
+    @lazy
+    def _first_cycle(self) -> FirstCycle | None:
+        return None if self.first is None else FirstCycle(self.first, self.first_tail)
 
     @lazy
     def descent(self) -> float:
@@ -86,9 +91,9 @@ class Sampled:
         if not self.certain and self._light:
             root = self._root(pilot, self._limit)
         if root is not None and root * top > 4 + math.log(pilot.reach(root)):
-            return SampledWalk(cycles, self.first, root, top, pilot, None)
+            return SampledWalk(cycles, self._first_cycle, root, top, pilot, None)
         thinning = None if self.certain else self._thinning()
-        return SampledWalk(cycles, self.first, 0.0, top, pilot, thinning)
+        return SampledWalk(cycles, self._first_cycle, 0.0, top, pilot, thinning)
 
     def adjustment_coefficient(self, samples: int, rng: streams.Seed) -> float:
         found = replace(self, first=None).asymptote(

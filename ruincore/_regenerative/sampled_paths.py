@@ -12,6 +12,7 @@ from scipy import special
 
 from .._types import Floats, Integers
 from .cycles import Batch
+from .first_cycle import FirstCycle
 from .paths import POSITION, RECORD, WEIGHT, Thinning, Walk
 
 _CANDIDATES = (8, 128)
@@ -23,14 +24,14 @@ class SampledWalk(Walk):
     def __init__(
         self,
         cycles: Callable[[np.random.Generator, int], Batch],
-        first: Callable[[np.random.Generator, int], Batch] | None,
+        first: FirstCycle | None,
         tilt: float,
         top: float,
         pilot: Batch,
         thinning: Thinning | None,
     ) -> None:
         self.tilt, self.thinning, self.nudge = tilt, thinning, 1e-12 * top
-        self._cycles, self._first, self._pilot = cycles, first, pilot
+        self._cycles, self.first, self._pilot = cycles, first, pilot
         if tilt:
             self.height = self.reserve = pilot.reach(tilt)
         # The variance of the weights grows like exp(2 tilt x / candidates).
@@ -58,8 +59,8 @@ class SampledWalk(Walk):
 
     def start(self, rng: np.random.Generator, size: int) -> Floats:
         state = np.zeros((4, size))
-        if self._first is not None:
-            first = self._first(rng, size)
+        if self.first is not None:
+            first = self.first.draw(rng, size)
             state[POSITION], state[RECORD] = first.increments, first.maxima
             state[WEIGHT] = self.tilt * first.increments
         return state

@@ -72,8 +72,12 @@ class Estimate(Answer):
         return low, high
 
     def _weighted_ends(self, tail: float) -> tuple[Floats, Floats]:
-        """Quantiles of gamma laws with the estimate's two moments; the upper one has one more hit."""
-        extra = self._step / self.paths
+        """Quantiles of gamma laws with the estimate's two moments; the upper one has one more hit.
+
+        An error above the value stands for hits that were missed, and a gamma law of so small a mean would
+        have all its quantiles near 0.
+        """
+        extra = np.maximum(self._step / self.paths, self.error - self.value)
         more, wider = self.value + extra, np.hypot(self.error, extra)
         shape, upper_shape = (self.value / self.error) ** 2, (more / wider) ** 2
         low = self.value * np.fmin(special.gammaincinv(shape, tail) / shape, tail ** (1 / self.paths))
