@@ -23,7 +23,7 @@ from .lattice import adaptive, jumps
 from .lattice.adaptive import Scheme, Solution
 from .lattice.mesh import Mesh
 from .paths import Walk
-from .transforms import abscissa, complex_mgf, log_mgf, tilted_mean
+from .transforms import abscissa, complex_mgf, lightened, log_mgf, tilted_mean
 
 _CELLS = 44
 _MODES = (8, 14, 24, 40, 64, 100, 160, 250)
@@ -79,6 +79,9 @@ class Diffusion(Dynamics):
 
     def big_jump(self, x: Floats) -> Floats:
         return self.frequency / self.reversion * self.claims.integrated_tail(x)
+
+    def capped(self, size: float) -> "Diffusion":
+        return replace(self, claims=lightened(self.claims, size))
 
     def walk(self, top: float) -> Walk:
         return DiffusionWalk(

@@ -62,6 +62,10 @@ class Dynamics(ABC):
         """The integral of P(M_1 > y) from x on, to first order, if the tail is heavy."""
 
     @abstractmethod
+    def capped(self, size: float) -> "Dynamics":
+        """The same cycles, but no heavy-tailed draw lifts S by much more than `size`."""
+
+    @abstractmethod
     def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
         """P(M > x) at sorted levels that are not negative, if the drift is negative."""
 
@@ -113,6 +117,20 @@ class Dynamics(ABC):
     def far(self, x: Floats) -> Floats:
         """The formula of Theorem 1."""
         return self.big_jump(x) / self.descent
+
+    def log_reach(self, s: float) -> float:
+        """The logarithm of the constant in Lundberg's inequality, roughly."""
+        return 0.0
+
+    def moderate(self, x: Floats) -> Floats:
+        """Lundberg's inequality for passing positive levels with no jump above about half of the level."""
+        caps = self.scale * 2 ** (np.floor(2 * np.log2(x / (2 * self.scale))) / 2)
+        chances = np.zeros_like(x)
+        for cap in np.unique(caps).tolist():
+            model = self.capped(cap)
+            if 0 < model.tilt < math.inf:
+                chances[caps == cap] = np.exp(model.log_reach(model.tilt) - model.tilt * x[caps == cap])
+        return chances
 
     def adjustment_coefficient(self) -> float:
         if self.root is not None:
@@ -249,7 +267,8 @@ class Dynamics(ABC):
         rise, descent = self.flows[0] + self.scale, self.descent
         x = np.append(0.0, np.geomspace(1e-2, 1e3, 60)) * rise
         typical = rise * (1 + rise / descent) + float(np.trapezoid(np.minimum(self.far(x), 1), x))
-        return Thinning(self.far, 4 * typical, (4 + 2 * typical / descent) * steps_per_cycle, conditioned)
+        age = (4 + 2 * typical / descent) * steps_per_cycle
+        return Thinning(self.far, 4 * typical, age, conditioned, moderate=self.moderate)
 
 
 def _check_constant(doubt: float, wanted: float) -> None:

@@ -4,7 +4,7 @@ The on period is E0 + E1 and the off period E0 + E2, where the shared term E0 ma
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .lattice.mesh import gauss
 from .onoff_paths import OnOffWalk
 from .paths import HIGHEST_SCORE, Thinning, Walk
 from .phase import Phase, normal_moment
-from .transforms import complex_mgf, is_heavy, is_light, log_mgf, tilted_mean
+from .transforms import complex_mgf, is_heavy, is_light, lightened, log_mgf, tilted_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,10 @@ class OnOff(Dynamics):
 
     def big_jump(self, x: Floats) -> Floats:
         return sum((self.up.big_jump(law, x) for law in self.on_terms.values()), np.zeros_like(x))
+
+    def capped(self, size: float) -> "OnOff":
+        time = self.up.climb_time(size)
+        return replace(self, on=lightened(self.on, time), shared=self.shared and lightened(self.shared, time))
 
     def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
         return onoff_solver.solve(self, levels, rtol, atol)

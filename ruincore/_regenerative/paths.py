@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ class Thinning:
 
     `far` is Theorem 1, which is good to its change over the distance `margin`. `conditioned` says that
     the walk scores every kind of big jump by its probability, not by waiting for one. `stated` is false
-    if `far` comes from a sample, which says little of the tail.
+    if `far` comes from a sample, which says little of the tail. `moderate` is about the chance of
+    passing a level without a big jump, which Theorem 1 leaves out.
     """
 
     far: Callable[[Floats], Floats]
@@ -50,6 +52,7 @@ class Thinning:
     age: float
     conditioned: bool
     stated: bool = True
+    moderate: Callable[[Floats], Floats] = np.zeros_like
 
     def guess(self, gaps: Floats) -> Floats:
         odds = self.far(gaps.clip(0).ravel()).reshape(gaps.shape)
@@ -62,6 +65,14 @@ class Thinning:
         known = np.log(self.guess(np.expm1(grid) * self.margin) + 1e-320)
         guess = np.exp(np.interp(where, grid, known))
         return np.where(gaps < 0, 1.0, guess * (guess > 1e-315))
+
+    def unseen(self, gaps: Floats, most: float) -> Floats:
+        """The chance of passing in a way that only a path which takes it shows, or at least `most`."""
+        chances = self.doubt(gaps) if self.conditioned else self.guess(gaps)
+        rare = (chances < most) & (gaps > 0)
+        if rare.any():
+            chances[rare] += self.moderate(gaps[rare])
+        return chances
 
     def doubt(self, gaps: Floats) -> Floats:
         """A generous second-order term for the error of `guess`."""
@@ -188,7 +199,7 @@ def _with_unseen(moments: Moments, walk: Walk, levels: Floats, horizon: float) -
     if walk.first is not None and walk.first.tail is None:
         unseen = np.maximum(unseen, 1 / count)
     elif thinning is not None and thinning.stated:
-        most = thinning.doubt if thinning.conditioned else thinning.guess
+        most = partial(thinning.unseen, most=1 / count)
         unseen = np.minimum(
             unseen, _delayed(walk.first, levels, most, count)[0] if walk.first else most(levels)
         )

@@ -52,6 +52,11 @@ class Phase:
         jumps = tilted_mean(self.claims, s) * math.exp(log_mgf(self.claims, s)) if self.claims else 0.0
         return self.slope + self.volatility**2 * s + self.rate * jumps
 
+    def climb_time(self, height: float) -> float:
+        """About how long the drift or the fluctuations take to rise so far; inf if the drift is negative."""
+        speed = max(self.drift, self.variance / height) if self.drift >= 0 else 0.0
+        return height / speed if speed else math.inf
+
     def exit_time(self, s: float, width: float) -> float:
         """A time by which, under the tilt s, the process has all but surely left an interval."""
         spread = self.volatility**2 + (self.rate * self.claims.scale**2 if self.claims else 0.0)

@@ -168,9 +168,16 @@ class Sampled:
         typical = float(pilot.maxima.mean() + pilot.increments.var() / self.descent) or self.descent
         age = 4 + 2 * min(typical / self.descent, 1e4)
         if self.tail is not None and self._law is not None and not is_light(self._law):
-            return Thinning(_Multiple(self._jump_rate(pilot), self._law), 4 * typical, age, False)
+            far = _Multiple(self._jump_rate(pilot), self._law)
+            return Thinning(far, 4 * typical, age, False, moderate=self._moderate)
         seen = as_law(Empirical(np.append(pilot.maxima, self.descent)), "cycles")
         return Thinning(_Multiple(1 / self.descent, seen), 4 * typical, age, False, stated=False)
+
+    def _moderate(self, levels: Floats) -> Floats:
+        """Lundberg's inequality for the cycles of the pilot sample."""
+        pilot = Batch(self._pilot.increments, self._pilot.maxima)
+        root = self._root(pilot, math.inf)
+        return np.zeros_like(levels) if root is None else pilot.reach(root) * np.exp(-root * levels)
 
     def _root(self, batch: Batch, limit: float) -> float | None:
         if batch.increments.max() <= 0 or batch.log_growth(1e-9 / batch.maxima.max()) >= 0:

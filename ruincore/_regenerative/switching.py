@@ -26,7 +26,7 @@ from .lattice.mesh import Mesh
 from .paths import Walk
 from .phase import Phase
 from .switching_paths import SwitchingWalk
-from .transforms import abscissa, complex_mgf, is_heavy, is_light, log_mgf, tilted_mean
+from .transforms import abscissa, complex_mgf, is_heavy, is_light, lightened, log_mgf, tilted_mean
 
 _CELLS = 44
 
@@ -103,6 +103,15 @@ class Switching(Dynamics):
     def big_jump(self, x: Floats) -> Floats:
         parts = [level.probability * level.phase.big_jump(level.duration, x) for level in self.levels]
         return sum(parts, np.zeros_like(x))
+
+    def capped(self, size: float) -> "Switching":
+        claims, levels = lightened(self.claims, size), []
+        for level in self.levels:
+            phase = replace(level.phase, claims=claims) if level.phase.claims else level.phase
+            levels.append(
+                replace(level, phase=phase, duration=lightened(level.duration, phase.climb_time(size)))
+            )
+        return Switching(tuple(levels), claims, self.premium)
 
     def solve(self, levels: Floats, rtol: float, atol: float) -> Solution:
         process = self._markov_modulated

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._laws import Law
+from .._laws.retained import outside_layer
 from .._theory.lundberg import log_transform
 from .._types import Complexes
 
@@ -18,6 +19,11 @@ def is_light(law: Law) -> bool:
 
 def is_heavy(law: Law) -> bool:
     return law.tail.kind in ("regular", "subexponential")
+
+
+def lightened(law: Law, cap: float) -> Law:
+    """The law itself if it is light, and otherwise that of its minimum with `cap`."""
+    return law if is_light(law) else outside_layer(law, cap, math.inf)
 
 
 def abscissa(law: Law) -> float:
