@@ -80,13 +80,14 @@ def _pareto(b: float) -> Family:
 def _genpareto(c: float) -> Family:
     if c > 0:
         return _lomax(1 / c, 1 / c)._replace(mean=1 / (1 - c) if c < 1 else math.inf)
+    end = -1 / c  # x / end is exactly 1 there, which -c x need not be
     return Family(
-        lambda x: np.exp(-np.log1p(np.maximum(c * x, -1)) / c),
-        lambda x: np.exp(special.xlog1py(-1 / c - 1, np.maximum(c * x, -1))),
+        lambda x: np.exp(-np.log1p(-x / end) / c),
+        lambda x: np.exp(special.xlog1py(-1 / c - 1, -x / end)),
         THIN,
         1 / (1 - c),
         lambda q: np.expm1(-c * np.log(q)) / c,
-        support=(0.0, -1 / c),
+        support=(0.0, end),
     )
 
 

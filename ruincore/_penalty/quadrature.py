@@ -55,12 +55,31 @@ class Quadrature:
             noise = 4 * law.noise * float(np.abs(self._weigh(z[:, None], z, met * 1.0)[met]).max(initial=0))
         self._least, self._early = FAINT + noise / TOLERANCE, 0.0
         lower, upper = law.support
-        sizes = self(np.array([law.scale / 10, upper - (upper - lower) / 64][: 1 + (upper < math.inf)])).size
+        self._cliffs, approaches = self._find_cliffs()
+        self._heights = np.zeros(len(approaches) + 1)
+        ends = [law.scale / 10, upper - (upper - lower) / 64][: 1 + (upper < math.inf)]
+        heights, sizes = np.split(self(np.append(approaches, ends)).size, [len(approaches)])
         self._least, self._early = self._least + float(sizes[1:].sum()), 1e-3 * float(sizes[0])
+        self._heights[:-1] = heights
 
     def floor(self, distances: Floats) -> Floats:
-        """Errors are relative to no less than this: a zero at either end of the support needs no digits."""
-        return self._least + self._early * (distances < self._law.scale / 10)
+        """Errors are relative to no less than this.
+
+        A zero needs no digits at either end of the support, nor at the top of a cliff.
+        """
+        ahead = self._heights[np.searchsorted(self._cliffs, distances * (1 - 1e-14))]
+        return self._least + self._early * (distances < self._law.scale / 10) + ahead
+
+    def _find_cliffs(self) -> tuple[Floats, Floats]:
+        """Where a part of the density ends with next to none beyond it, and a point on the way to each."""
+        law = self._law
+        points = np.unique(law.kinks[(law.kinks > law.support[0]) & (law.kinks <= self.end)])
+        if not points.size:
+            return points, points
+        before = points - np.diff(points, prepend=law.support[0]) / 64
+        (at, whole), (ahead, _) = (self._continuous_sf(x, np.zeros(len(x))) for x in (points, before))
+        steep = (at < 1e-3 * ahead + 1e-15 * whole) & (points < law.support[1])
+        return points[steep], before[steep]
 
     def _last_claim(self) -> float:
         """Where the support ends, or the density underflows."""
@@ -136,6 +155,8 @@ class Quadrature:
         if self._law.support[1] < math.inf or self._law.noise or not rows.size:
             return remainder
         d, heavy = distances[rows, None], self.end > 1e30 * self._law.scale
+        if not heavy and self._law.sf(np.array([0.99 * self.end]))[0] > 1e-100:
+            return remainder  # a bounded part has outlasted the tail
         room = self.end - d
         z = room * np.array([1e-4, 1e-2, 0.99] if heavy else [0.9, 0.95, 0.99])
         density = self._law.pdf(d + z)

@@ -104,3 +104,27 @@ def test_a_penalty_on_many_losses_inside_nested_mixtures():
     model = rc.CramerLundberg(1, rc.Mixture([inner, stats.gamma(2)], [0.5, 0.5]), premium=3)
     expected = (1 - np.exp(-losses).mean() / 4 - 1 / 8 - 1 / 8) / 3
     assert_allclose(model.gerber_shiu(0, lambda x, y: np.exp(-y)).value, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("parts", "third_moments"),
+    [
+        ([stats.weibull_min(3), stats.uniform(0, 50)], [1, 50**3 / 4]),
+        ([stats.weibull_min(3), stats.beta(3, 2, scale=8)], [1, 8**3 * 2 / 7]),
+        ([stats.beta(2, 1.5, scale=0.2), rc.Empirical([2.7, 6])], [0.2**3 * 24 / 86.625, (2.7**3 + 216) / 2]),
+    ],
+)
+def test_a_penalty_where_a_bounded_part_ends(parts, third_moments):
+    """From 0, E deficit**2 is rate / premium times E claim**3 / 3."""
+    model = rc.CramerLundberg(1, rc.Mixture(parts, [0.9, 0.1]), premium=5)
+    own = model.gerber_shiu([0, 30, 100], lambda x, y: y * y).value
+    assert_allclose(own[0], np.dot([0.9, 0.1], third_moments) / 15, rtol=1e-8)
+    assert_allclose(own, model.gerber_shiu([0, 30, 100], rc.penalties.deficit_moment(2)).value, rtol=2e-8)
+
+
+@pytest.mark.parametrize("shape", [-1.9, -3.7, -9.1])
+def test_a_bounded_pareto_law_has_no_mass_past_its_end(shape):
+    claims = rc.Mixture([stats.genpareto(shape), stats.expon()], [0.5, 0.5])
+    assert_allclose(claims.sf([1, 50]), np.exp([-1, -50]) / 2, rtol=1e-14)
+    model = rc.CramerLundberg(1, stats.genpareto(shape), loading=0.2)
+    assert model.gerber_shiu(1, rc.penalties.deficit_exceeds(2)).value == 0
