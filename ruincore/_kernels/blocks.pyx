@@ -37,7 +37,7 @@ cdef double TO_MOMENTS[P][P]  # from values at the nodes to moments
 cdef double BELOW[P]  # x times a series s has the terms BELOW[c] s[c - 1] + ABOVE[c] s[c + 1]
 cdef double ABOVE[P]
 cdef double RISE[2 * P]  # P_(a + 1) = RISE[a] x P_a - FALL[a] P_(a - 1)
-cdef double FALL[2 * P]
+cdef double FALL[2 * P + 1]  # sum_series reads one past its last term
 # Rules of 4, 8 and 16 nodes, for a cell that is small against its distance.
 cdef double FEW_NODES[3][P]
 cdef double FEW_TO_MOMENTS[3][P][P]
@@ -69,7 +69,7 @@ cdef void fill_constants():
     copy_to(BELOW, np.arange(P) / (odd[:P, 0] - 2))
     copy_to(ABOVE, np.arange(1, P + 1) / (odd[:P, 0] + 2))
     copy_to(RISE, odd[:, 0] / np.arange(1, 2 * P + 1))
-    copy_to(FALL, np.arange(2 * P) / np.arange(1, 2 * P + 1))
+    copy_to(FALL, np.arange(2 * P + 1) / np.arange(1, 2 * P + 2))
     for rule in range(3):
         nodes, weights = gauss_rule(4 << rule)
         copy_to(FEW_NODES[rule], (1 + nodes) / 2)
