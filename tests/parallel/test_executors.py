@@ -109,7 +109,7 @@ def test_bootstrap_is_identical_to_the_last_bit(where):
 @pytest.mark.parametrize("runner", ["processes", "dask"])
 def test_accuracy_warnings_come_home(runner, request):
     pool = request.getfixturevalue(runner)
-    doubtful = methodcaller("simulate", 1, 5, penalty=rc.penalties.deficit_moment(2), paths=10, rng=1)
+    doubtful = methodcaller("simulate", 1, 5, penalty=rc.penalties.deficit_moment(2), paths=4000, rng=1)
     with pytest.warns(rc.AccuracyWarning, match="infinite variance"):
         executor = pool.get_executor() if runner == "dask" else pool
         rc.sweep(doubtful, [MODEL.replace(claims=stats.lomax(3))], executor=executor)
