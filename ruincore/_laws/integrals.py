@@ -119,23 +119,32 @@ def _integrate(logarithm: Callable[[Floats], Floats], edges: Floats, order: int)
 
 def _light_remainder(law: "Law", end: float, s: float, order: int) -> float:
     """The part of the transform from where sf has underflowed, with sf continued by its asymptote."""
-    ratios = 2.5 + 1.4 * np.cos(np.pi * np.arange(6) / 5)  # end / x
-    x = end / ratios
+    lower = law.support[0]
+    ratios, span = 2.5 + 1.4 * np.cos(np.pi * np.arange(6) / 5), end - lower
+    x = lower + span / ratios
     values = law.sf(x)
     if values[-1] <= 0 or math.log(values[-1]) + s * x[-1] < -60:
         return 0.0
     rate, power = law.tail.rate, law.tail.power or 0.0
+    if not law.noise and (rate is None or values[0] > 1e-20):  # a narrow law has no tail yet at those points
+        values = np.array([1e-250, 1e-270])
+        x, rate = law.isf(values), None
+        if x[1] - x[0] <= 1e-12 * end or math.log(values[1]) + s * x[1] < -60:
+            return 0.0
     if rate is None:  # continue with the last hazard rate
         rate, power = math.log(values[-2] / values[-1]) / (x[-1] - x[-2]), 0.0
         series = np.array([math.log(values[-1]) + rate * x[-1]])
         if s >= rate:
             return math.inf
-    else:  # log sf + rate x - power log x is a series in 1 / x
+    else:  # log sf + rate x - power log(x - lower) is a series in 1 / (x - lower)
         series = polynomial.polyfit(ratios, np.log(values) + rate * x + power * np.log(ratios), 5)
     gap = rate - s
-    return out_from(
-        lambda t: polynomial.polyval(end / t, series) + power * np.log(t / end) - gap * t, end, gap, order
-    )
+
+    def logarithm(t: Floats) -> Floats:
+        ratio = span / (t - lower)
+        return np.asarray(polynomial.polyval(ratio, series) - power * np.log(ratio) - gap * t)
+
+    return out_from(logarithm, end, gap, order)
 
 
 def out_from(logarithm: Callable[[Floats], Floats], start: float, rate: float, order: int) -> float:

@@ -128,3 +128,32 @@ def test_a_bounded_pareto_law_has_no_mass_past_its_end(shape):
     assert_allclose(claims.sf([1, 50]), np.exp([-1, -50]) / 2, rtol=1e-14)
     model = rc.CramerLundberg(1, stats.genpareto(shape), loading=0.2)
     assert model.gerber_shiu(1, rc.penalties.deficit_exceeds(2)).value == 0
+
+
+def weibull_exponent(shape, loc, scale):
+    """log E exp(s X), from the moments."""
+    moments = [math.gamma(1 + n / shape) / math.factorial(n) for n in range(60)]
+    return lambda s: s * loc + math.log(np.polynomial.polynomial.polyval(s * scale, moments))
+
+
+@pytest.mark.parametrize(
+    ("claims", "exponent"),
+    [
+        (stats.weibull_min(10, 2.5, 0.13), weibull_exponent(10, 2.5, 0.13)),
+        (stats.weibull_min(2, 1000), weibull_exponent(2, 1000, 1)),
+        (stats.weibull_min(100), weibull_exponent(100, 0, 1)),
+        (stats.truncnorm(-330, math.inf, 330), lambda s: 330 * s + s * s / 2),
+        (stats.truncnorm(-1000, math.inf, 1000), lambda s: 1000 * s + s * s / 2),
+    ],
+)
+def test_the_adjustment_coefficient_of_a_narrow_law(claims, exponent):
+    """Its tail lies wholly in the last tenth of the range on which sf has not underflowed."""
+    mean = claims.mean()
+    expected = optimize.brentq(lambda r: math.expm1(exponent(r / mean)) - 1.3 * r, 0.1, 1, xtol=1e-15) / mean
+    assert_allclose(rc.CramerLundberg(1, claims, loading=0.3).adjustment_coefficient(), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("loc", [30, 200, 600])
+def test_the_transform_of_a_shifted_law_near_its_pole(loc):
+    expected = math.expm1(0.999 * loc - 2.5 * math.log1p(-0.999)) / 0.999
+    assert_allclose(as_law(stats.gamma(2.5, loc), "claims").sf_transform(0.999), expected, rtol=1e-10)
