@@ -24,7 +24,7 @@ from .request import Estimator, Request, Team, batch_sizes, joint_method, longes
 from .scripts import Script, drawn_script
 from .streams import Moments
 from .tilting import tilting
-from .walking import crude
+from .walking import Crude, crude
 
 _RARE = 0.01  # the expected number of ruinous claims below which conditioning pays
 _RESOLVED = 0.1  # paths resolve a kind of ruin if a path's share of the value is this much of its chance
@@ -160,7 +160,12 @@ class Split(Estimator):
         yield self.excess(rng, size).plus(self.capped(rng, size))
 
     def rare_weight(self) -> Floats:
-        return np.maximum(self.excess.rare_weight(), self.capped.rare_weight())
+        """Crude paths with capped claims may show no ruin at all, which the sum would hide."""
+        weights = np.maximum(self.excess.rare_weight(), self.capped.rare_weight())
+        for member, columns in zip(self.capped.members, self.capped.columns, strict=True):
+            if isinstance(member, Crude):
+                weights[columns] = 1.0
+        return weights
 
 
 def conditional(request: Request) -> list[Estimator]:
@@ -201,13 +206,13 @@ def _caps(request: Request, bounds: Bounds) -> Floats:
     resolved = np.minimum(size_of(_RESOLVED * request.paths * single), distances)
     mixed = np.flatnonzero(rare & (bounds.capped(levels, latest, resolved) > _UNSEEN * single))
     caps = np.where(rare, np.inf, 0.0)
-    # The cap rises until larger claims are rare beside ruin without them.
+    # The cap rises until larger claims are rare beside ruin without them, or need no help from the others.
     trial = usual[mixed]
     while len(mixed):
         caps[mixed] = trial
-        bound = bounds.capped(levels[mixed], latest[mixed], trial)
+        bound = bounds.capped(levels[mixed], np.minimum(latest[mixed], duration), trial)
         column = np.minimum(np.searchsorted(bounds.grid, trial), len(larger) - 1)
-        rising = (larger[column] > _RARE * bound) & (sizes[column + 1] < 0.7 * distances[mixed])
+        rising = (larger[column] > _RARE * bound) & (trial < distances[mixed])
         mixed, trial = mixed[rising], sizes[column + 1][rising]
     return caps
 

@@ -184,6 +184,8 @@ class _Ladder:
             with np.errstate(over="ignore"):
                 exponents.append(profiles[-1].exponent(request.levels) - _delays(request, haste))
             rising = exponents[-1] > exponents[-2] if len(exponents) > 1 else np.isfinite(request.horizons)
+            if profiles[-1].tilts[0].theta == 0:  # deep debt is not tilted yet, so steeper ones may still pay
+                rising |= np.isfinite(request.horizons) & (request.levels < 0)
             timed = request.horizon_law is not None and len(exponents) == 1
             if not (rising & (exponents[-1] <= UNDERFLOW_EXPONENT)).any() and not timed:
                 break

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from simulation_oracles import exponential_claims
 
 import ruincore as rc
 
@@ -60,6 +61,32 @@ def test_random_horizon_keeps_its_precision_deep_in_the_tail():
     found = model.simulate(1000, stats.expon(scale=5), paths=2000, rng=1)
     assert_honest(found, model.gerber_shiu(1000, discount=0.2).value)
     assert found.error < 0.2 * found.value
+
+
+def test_one_fairly_large_claim_helped_by_many_moderate_ones():
+    model = rc.CramerLundberg(1, stats.lognorm(0.6), loading=0.02)
+    exact = model.gerber_shiu(60, discount=0.2).value
+    for seed in range(12):
+        assert_honest(model.simulate(60, stats.expon(scale=5), paths=2000, rng=seed), exact)
+
+
+def test_undeclared_light_tail_with_irregular_waits():
+    class OnlySurvival:
+        def sf(self, x):
+            return np.exp(-np.maximum(x, 0))
+
+    wait = stats.lomax(1.5, scale=0.5)
+    exact = exponential_claims(40, 40, lambda s: wait.expect(lambda t: np.exp(-s * t), ub=20), discount=3)
+    model = rc.SparreAndersen(wait, OnlySurvival(), premium=40)
+    assert_honest(model.simulate(40, discount=3, paths=1000, rng=2), exact)
+
+
+@pytest.mark.parametrize("claims", [stats.expon(), stats.weibull_min(0.85)])
+def test_rare_ruin_from_debt_within_a_horizon(claims):
+    model = rc.CramerLundberg(1, claims, loading=0.02, debit_interest=0.02)
+    found = model.simulate(-16, 10, paths=2000, rng=1)
+    assert_honest(found, model.ruin_probability(-16, 10, rtol=1e-3).value)
+    assert found.error < 0.1 * found.value
 
 
 def test_few_penalties_of_unknown_size_get_a_warning():
