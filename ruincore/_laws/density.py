@@ -26,8 +26,10 @@ class Integral:
             return np.nan_to_num(pdf(x), nan=0.0, posinf=0.0)
 
         start, upper = span
-        # A tail that is known to be regular has become a pure power long before it underflows.
-        x, values = _scout(density, start, min(upper, 1e30 * (start + length) if index else LARGEST), length)
+        # A tail that is known to be regular has mostly become a pure power long before it underflows.
+        far = 1e30 * (start + length)
+        far = far if index and _is_power(density, far, index) else LARGEST
+        x, values = _scout(density, start, min(upper, far), length)
         self._end, self._index, self._beyond = float(x[-1]), 1.0, 0.0
         if self._end < upper and values[-2] > values[-1] > 0:
             before = max(int(np.searchsorted(x, x[-1] / 1e3)), 1) if x[-1] > 1e20 * length else -2
@@ -61,6 +63,12 @@ def density_length(pdf: Function, lower: float, upper: float, unit: float) -> fl
     """The distance from `lower` around which the density has most of its mass."""
     offsets = unit * _OCTAVES[unit * _OCTAVES < upper - lower]
     return float(offsets[np.nan_to_num(offsets * pdf(lower + offsets), nan=0.0, posinf=0.0).argmax()])
+
+
+def _is_power(density: Function, x: float, index: float) -> bool:
+    """Whether the density has come to fall like that of a tail of the given index by `x`, or is gone."""
+    before, value = density(np.array([x / 1e3, x])).tolist()
+    return bool(value <= SMALLEST or abs(before / value / 1e3 ** min(index + 1, 100) - 1) < 1e-11)
 
 
 def _scout(density: Function, start: float, end: float, length: float) -> tuple[Floats, Floats]:

@@ -157,3 +157,9 @@ def test_the_adjustment_coefficient_of_a_narrow_law(claims, exponent):
 def test_the_transform_of_a_shifted_law_near_its_pole(loc):
     expected = math.expm1(0.999 * loc - 2.5 * math.log1p(-0.999)) / 0.999
     assert_allclose(as_law(stats.gamma(2.5, loc), "claims").sf_transform(0.999), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("above", "below"), [(1.2, 1), (10, 2)])
+def test_a_tail_that_becomes_a_power_only_very_far_out(above, below):
+    expected = above * below / ((above - 1) * (below + 1)) * math.exp(1 + 8**2 / 2)
+    assert_allclose(as_law(stats.dpareto_lognorm(1, 8, above, below), "claims").mean, expected, rtol=1e-11)
