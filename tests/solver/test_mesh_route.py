@@ -69,3 +69,10 @@ def test_picard_reaches_the_limit(model, discount):
     picard = model.gerber_shiu(levels, discount=discount, method="picard")
     assert picard.method == "picard"
     assert_allclose(picard.by_state, model.gerber_shiu(levels, discount=discount).by_state, rtol=2e-8)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4])
+@pytest.mark.parametrize("claims", [stats.gamma(3.13), stats.lognorm(1.92), stats.lomax(1.455)])
+def test_the_error_covers_a_mesh_that_ends_early_at_a_tiny_loading(mesh_only, claims, rtol):
+    found = rc.CramerLundberg(1, claims, loading=3e-7).ruin_probability(0, rtol=rtol)
+    assert abs(found.value - 1 / (1 + 3e-7)) <= found.error

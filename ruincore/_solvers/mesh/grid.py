@@ -114,7 +114,7 @@ def remainder(operator: Operator, discount: float) -> float:
             worst = max(worst, 2 * ratio / (1 - ratio) if ratio < 1 else 1e12)
         elif table.edges[-1] > edges[-1] and np.any(table.coefficients):
             worst = math.inf
-    return worst
+    return 2 * worst  # at a small loading, the false boundary has pulled down the whole of the last cell
 
 
 def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
