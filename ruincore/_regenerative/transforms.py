@@ -22,8 +22,14 @@ def is_heavy(law: Law) -> bool:
 
 
 def lightened(law: Law, cap: float) -> Law:
-    """The law itself if it is light, and otherwise that of its minimum with `cap`."""
-    return law if is_light(law) else outside_layer(law, cap, math.inf)
+    """The law itself if it is light, and otherwise that of its minimum with `cap`.
+
+    The cap is lowered to where `sf` still has digits, without which there is no transform.
+    """
+    if is_light(law) or cap == math.inf:
+        return law
+    caps = cap * 0.5 ** np.arange(1000)
+    return outside_layer(law, float(caps[np.argmax(law.sf(caps) > 0)]), math.inf)
 
 
 def abscissa(law: Law) -> float:
