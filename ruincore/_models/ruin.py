@@ -209,8 +209,9 @@ class RuinMethods(ModelCore):
         query, values = table.query(as_penalty(None), conditional=given_ruin), None
         if query is not None:
             distinct, which = np.unique(thresholds[table.open], return_inverse=True)
-            least = 0 if name == "y" else -math.inf
-            each = [penalty_at(max(point, least)) for point in distinct.tolist()]
+            # No deficit is negative, and no surplus lies below the ruin level.
+            never = penalties.surplus_at_most(2 * self.ruin_level - 1)
+            each = [never if name == "y" and point < 0 else penalty_at(point) for point in distinct.tolist()]
             values = routes.solve_each(self._process, query, each, which)
         at_once = np.where((np.abs(levels) if name == "y" else levels) <= thresholds, 1.0, 0.0)[~table.open]
         result = table.result(values, "lattice", at_once, threshold=thresholds, bounds=(0, 1))

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._laws import Law
+from .._laws.discrete import Discrete
 from .._process import Process
 from .._types import Floats
 from .quadrature import graded, integrate
@@ -127,7 +128,7 @@ def _by_squaring(power: Floats) -> Floats:
 def _cut_short(law: Law, s: float) -> bool:
     """Whether E exp(s X) depends on atoms whose masses have underflowed."""
     values, masses = law.atoms
-    if not masses.size or masses[-1] > 1e-290:
+    if not masses.size or masses[-1] > 1e-290 or (isinstance(law, Discrete) and law.unlisted is not None):
         return False
     exponents = np.log(masses) + s * values
     return bool(exponents[-1] > exponents.max() - 20)

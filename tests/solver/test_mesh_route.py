@@ -76,3 +76,15 @@ def test_picard_reaches_the_limit(model, discount):
 def test_the_error_covers_a_mesh_that_ends_early_at_a_tiny_loading(mesh_only, claims, rtol):
     found = rc.CramerLundberg(1, claims, loading=3e-7).ruin_probability(0, rtol=rtol)
     assert abs(found.value - 1 / (1 + 3e-7)) <= found.error
+
+
+@pytest.mark.parametrize("penalty", [None, rc.penalties.surplus_at_most(0.3)])
+@pytest.mark.parametrize(("chance", "size", "rtol"), [(1e-5, 500, 1e-4), (1e-20, 1e16, 1e-8)])
+def test_the_mesh_reaches_a_faint_part_of_very_large_claims(mesh_only, penalty, chance, size, rtol):
+    claims = rc.Mixture([stats.expon(), stats.gamma(3, scale=size)], [1 - chance, chance])
+    model = rc.CramerLundberg(1, claims, premium=1.25)
+    # From 0, the surplus before ruin has the density sf(x) rate / premium.
+    below = -np.expm1(-0.3) * (1 - chance) + 0.3 * chance
+    truth = (below if penalty else 1 - chance + 3 * size * chance) / 1.25
+    found = model.gerber_shiu(0, penalty, rtol=rtol)
+    assert abs(found.value - truth) <= found.error

@@ -59,3 +59,10 @@ def test_from_zero_both_have_the_integrated_tail(name):
     expected = (1 - (1 + np.maximum(points, 0)) ** -2.0) / 2
     assert_allclose(getattr(model, name)(0, points).value, expected, rtol=1e-8)
     assert_allclose(getattr(model, name)(-2, [-3, 3]).value, [0, 1])
+
+
+@pytest.mark.parametrize("debit", [0, 0.1])
+def test_no_deficit_is_negative_even_at_ruin_by_oscillation(debit):
+    model = rc.CramerLundberg(1, stats.expon(), loading=0.2, volatility=1, debit_interest=debit)
+    found = model.deficit_distribution(1, [-1, 0]).value
+    assert_allclose(found, [0, 0 if debit else model.ruin_probability(1).by_oscillation], rtol=1e-8)

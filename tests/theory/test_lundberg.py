@@ -142,7 +142,6 @@ def test_waits_that_are_nearly_constant(shape, start):
 @pytest.mark.parametrize(
     "model",
     [
-        rc.CramerLundberg(1, stats.geom(0.4), loading=100),
         rc.SparreAndersen(rc.Empirical([1]), stats.poisson(1), premium=30),
         rc.SparreAndersen(stats.gamma(500.5, scale=1 / 500.5), rc.Empirical([1]), premium=3),
     ],
@@ -150,3 +149,8 @@ def test_waits_that_are_nearly_constant(shape, start):
 def test_a_root_that_underflow_would_move_is_refused(model):
     with pytest.raises(ValueError, match="out of reach"):
         model.adjustment_coefficient()
+
+
+def test_geometric_claims_with_a_root_near_the_pole():
+    root = rc.CramerLundberg(1, stats.geom(0.4), loading=100).adjustment_coefficient()
+    assert 0.4 / (np.exp(-root) - 0.6) - 1 == pytest.approx(101 * 2.5 * root, rel=1e-10)

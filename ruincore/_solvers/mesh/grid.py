@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._laws import Law
 from ..._types import Flags, Floats, Integers
 from .galerkin import Operator, Problem
 from .solution import Solution
@@ -68,13 +69,25 @@ def _far_ratios(problem: Problem, discount: float, reach: float, rtol: float) ->
     tails = [law.tail for law in process.arrivals.laws]
     index = min((tail.index for tail in tails if tail.index is not None), default=None)
     hidden = discount * reach > 2 * process.premium and not (process.credit or process.gain_rate)
-    if hidden or all(tail.kind in ("exponential", "thin") for tail in tails):
+    if hidden:
         return [2, 2, 4, 4]
+    shelf = max(map(_shelf_end, process.arrivals.laws))
+    ratios = [2.0, 2, 4, 4] + [4] * math.ceil(math.log(max(shelf / reach, 1), 4))
+    if all(tail.kind in ("exponential", "thin") for tail in tails):
+        return ratios
     if index is None or process.certain_ruin:
-        return [2, 2, 4, 4, 4, 4]
+        return [*ratios, 4, 4]
     decay = index if discount or process.credit else index - 1
     needed = math.log(20 / rtol) / max(decay, 0.25) - math.log(16)
-    return [2, 2, 4, 4] + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
+    return ratios + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
+
+
+def _shelf_end(law: Law) -> float:
+    """How far sf has level stretches, as it does below a faint part of very large claims."""
+    x, above = law.outline
+    kept = above[1:] / above[:-1]
+    level = np.flatnonzero(kept > max(0.5, math.sqrt(kept[-1]) if len(kept) > 100 else 0))
+    return float(x[level[-1] + 1]) if level.size else 0.0
 
 
 def _with_kinks(edges: Floats, kinks: Floats, origin: float) -> Floats:
@@ -102,11 +115,18 @@ def remainder(operator: Operator, discount: float) -> float:
     """How many times the solution at the far end may exceed its fall over the last cell."""
     problem, edges = operator.problem, operator.edges
     process, worst = problem.process, 1.0
-    # The forcing on a cell is felt for the time it takes to cross it, or until the discount ends it.
-    time = [
-        1 / (process.premium / float(right - left) + discount + process.credit)
-        for left, right in pairwise(edges[-3:])
-    ]
+
+    def felt(points: Floats) -> Floats:
+        """The forcing on a cell is felt for the time it takes to cross it, or until the discount ends it."""
+        return 1 / (process.premium / (points[1:] - points[:-1]) + discount + process.credit)
+
+    time = felt(edges[-3:]).tolist()
+    # A tail may turn heavier past the mesh, where the trend of the last two cells does not show it.
+    for law, table in zip(process.arrivals.laws, problem.survivals, strict=True):
+        x, above = law.outline
+        first, last = int(x.searchsorted(edges[-1])), float(operator.series[table][-1, 0]) * time[1]
+        if last > 0 and first + 1 < len(x):
+            worst = max(worst, float(above[first + 1 :] @ felt(x[first:])) / last)
     for table in {table for row in problem.omegas for table in row}:
         before, last = (abs(float(mean)) for mean in operator.series[table][-2:, 0])
         if last:
