@@ -161,6 +161,10 @@ class Foreign(Law):
                 found[~lost[:count]] = self._checked(more[:count][~lost[:count]])
             x, values = np.append(x, more[:count]), np.append(values, found)
         self._check_falling(x, values)
+        if upper == math.inf and 0 < values[-1] == values[len(x) // 2] < 1e-13:  # 1 - cdf, stuck on a residue
+            self._end = float(x[(values > 2 * values[-1]).sum()])
+            self.noise, kept = 4 * values[-1], x < self._end
+            x, values = np.append(x[kept], self._end), np.append(values[kept], 0.0)
         if upper == math.inf and values[-1] > max(0.9 * values[len(x) // 2], SMALLEST):
             raise ValueError(f"{self._name}.sf must fall to 0, but it is still {values[-1]} at {x[-1]:.3g}")
         return x, values
@@ -194,6 +198,8 @@ class Foreign(Law):
     def _find_end(self, x: Floats, values: Floats) -> bool:
         """Find where sf becomes 0, and whether that is only because it has run out of digits."""
         lower, upper = self.support
+        if self._end < upper:  # the probe met a residue
+            return True
         if values[0] <= SMALLEST:
             self.support = (lower, lower)
         if values[0] <= SMALLEST or (values[-1] > SMALLEST and upper == math.inf):

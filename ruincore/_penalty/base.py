@@ -53,9 +53,9 @@ def _last_power(table: Table) -> tuple[float, float, float]:
     """The end of a table, its value there, and the power at which it falls."""
     end = float(table.edges[-1])
     before, height = table([end / 1024, np.nextafter(end, 0)])
-    if not (height and before / height > 0):
+    if np.sign(before) * np.sign(height) != 1:
         return end, 0.0, math.inf
-    return end, float(height), math.log(before / height) / math.log(1024)
+    return end, float(height), (math.log(abs(before)) - math.log(abs(height))) / math.log(1024)
 
 
 def continued(table: Table, upto: float, length: float) -> Table:

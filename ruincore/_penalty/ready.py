@@ -223,13 +223,22 @@ class ClaimAtMost(Ready):
     def _cut(self, law: Law) -> _Cut:
         return _Cut(law, self.parameter, float(law.sf(np.array([self.parameter]))[0]))
 
+    def _by_density(self, law: Law, ruin_level: float) -> Forcing | None:
+        """The quadrature, where so few claims are this small that a difference of sf would cancel."""
+        if law.discrete or self.parameter <= law.support[0] or self._cut(law).less < 1 - 1e-6:
+            return None
+        return Forcing(self, law, ruin_level, Seams(claims=np.array([self.parameter])))
+
     @quietly
     def omega(self, law: Law, ruin_level: float, upto: float) -> Table:
-        return law.table(upto) if self.parameter >= law.support[1] else self._cut(law).table(upto)
+        if self.parameter >= law.support[1]:
+            return law.table(upto)
+        return (self._by_density(law, ruin_level) or self._cut(law)).table(upto)
 
     @quietly
     def omega_at(self, law: Law, ruin_level: float, distance: Floats) -> Floats:
-        return self._cut(law)(distance)
+        forcing, points = self._by_density(law, ruin_level), np.asarray(distance, dtype=np.float64)
+        return forcing.at(points.ravel()).reshape(points.shape) if forcing else self._cut(law)(points)
 
 
 class DeficitMoment(Ready):

@@ -55,6 +55,15 @@ def test_a_penalty_that_grows_fast_warns():
     assert abs(found.value - 0.8 * math.exp(-2) / 0.3) <= found.error
 
 
+def test_a_cdf_that_stops_short_of_1():
+    stuck = Own(sf=lambda x: 1 - (1 - np.exp(-x)) * (1 - 4.6e-15))
+    assert_allclose(book(stuck).ruin_probability(10).value, 0.8 * math.exp(-2), rtol=1e-8)
+    with pytest.warns(rc.AccuracyWarning):
+        book(stuck).ruin_probability(150)
+    stuck.pdf = lambda x: np.exp(-x)
+    assert_allclose(book(stuck).ruin_probability(1000).value, 0.8 * math.exp(-200), rtol=1e-8)
+
+
 def test_a_mild_penalty_keeps_its_digits():
     assert_allclose(book(LIGHT).gerber_shiu(1, lambda x, y: y).value, 0.8 * math.exp(-0.2), rtol=1e-8)
 

@@ -90,6 +90,22 @@ def test_deficit_beside_a_distant_atom():
     assert_allclose(table(D), 0.9 * np.exp(-D / 8) * -math.expm1(-3.8 / 8), rtol=1e-10)
 
 
+@pytest.mark.parametrize("chance", [1e-7, 1e-25])
+def test_claim_at_most_in_the_lower_tail(chance):
+    law = stats.lognorm(0.2)
+    z = law.ppf(chance)
+    d = z * np.array([0.1, 0.9, 0.99])
+    assert_allclose(omega(penalties.claim_at_most(z), law)(d), chance - law.cdf(d), rtol=1e-9)
+
+
+def test_a_deficit_in_a_large_unit_outlives_a_light_tail():
+    unit, d = 1e12, np.array([0, 1.3, 7.1])
+    table = as_penalty(penalties.deficit_moment(1)).omega(
+        as_law(stats.halfnorm(0, unit), "claims"), 0.0, 1e3 * unit
+    )
+    assert_allclose(table(d * unit), 2 * unit * (stats.norm.pdf(d) - d * stats.norm.sf(d)), rtol=1e-9)
+
+
 def test_tail_of_omega():
     law = as_law(stats.lomax(3), "claims")
     assert_allclose(penalties.deficit_moment(1).omega_tail(law, 0.0, D), 0.5 / (1 + D), rtol=1e-10)
