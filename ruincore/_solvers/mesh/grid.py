@@ -78,7 +78,7 @@ def _far_ratios(problem: Problem, discount: float, reach: float, rtol: float) ->
     if index is None or process.certain_ruin:
         return [*ratios, 4, 4]
     decay = index if discount or process.credit else index - 1
-    needed = math.log(20 / rtol) / max(decay, 0.25) - math.log(16)
+    needed = math.log(80 / rtol) / max(decay, 0.25) - math.log(16)
     return ratios + [_FAR_RATIO] * math.ceil(max(needed, 0) / math.log(_FAR_RATIO))
 
 
