@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from plan import GRID, Run
+from plan import GRID, SECONDS, Run
 
 VOLES_SETTING = {"coll_divs": 4, "kernel_interp_degree": 7}
 
@@ -76,7 +76,7 @@ def actuar(u, wait, claims, check):
             answer = _in_r("actuar", seconds=0, tol=10.0**-digits, **data)[1]
             if check.error(answer) <= check.allowed:
                 break
-        return _in_r("actuar", seconds=1, tol=10.0**-digits, **data)
+        return _in_r("actuar", seconds=SECONDS, tol=10.0**-digits, **data)
 
     return Run(call, tuple, check, "actuar", partial(r_version, "actuar"), keeps_own_time=True)
 
@@ -85,7 +85,7 @@ def bootruin(level, losses, loading, check):
     """bootruin's recursion, which gives one level a call."""
 
     def call():
-        return _in_r("bootruin", seconds=1, u=level, losses=losses(), loading=loading, interval=1 / 64)
+        return _in_r("bootruin", seconds=SECONDS, u=level, losses=losses(), loading=loading, interval=1 / 64)
 
     return Run(call, tuple, check, "bootruin, one level", partial(r_version, "bootruin"), keeps_own_time=True)
 

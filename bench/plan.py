@@ -9,6 +9,7 @@ import numpy as np
 
 import ruincore as rc
 
+SECONDS = 4  # spent on the rounds of one run, roughly
 YARDSTICK = "pareto_100-voles"
 GRID = 1 / 32  # levels are multiples of this, so that no peer has to interpolate
 

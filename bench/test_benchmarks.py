@@ -5,8 +5,7 @@ import warnings
 
 import memory
 import pytest
-
-SECONDS = 4  # spent on the rounds of one run, roughly
+from plan import SECONDS
 
 
 def test_run(name, run, settings, figures, request):

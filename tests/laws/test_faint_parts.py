@@ -11,6 +11,8 @@ from scipy import optimize, stats
 import ruincore as rc
 from ruincore._laws import as_law
 
+newer_scipy = pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
+
 
 class Geometric:
     tail = ("exponential", -math.log(0.6))
@@ -52,6 +54,7 @@ def test_a_discrete_family_takes_any_shift(loc):
         assert_allclose(as_law(frozen, "claims").mean, mean + loc, rtol=1e-14)
 
 
+@newer_scipy
 def test_a_shifted_poisson_binomial_law():
     for frozen in (stats.poisson_binom([0.1, 0.5], loc=0.3), stats.poisson_binom([0.1, 0.5], 0.3)):
         assert_allclose(as_law(frozen, "claims").atoms, [[0.3, 1.3, 2.3], [0.45, 0.5, 0.05]], rtol=1e-14)
@@ -73,7 +76,7 @@ def test_a_listed_power_tail_is_heavy():
     [
         (stats.geom(0.4), lambda z: 0.4 * z / (1 - 0.6 * z)),
         (Geometric(), lambda z: 0.4 * z / (1 - 0.6 * z)),
-        (stats.make_distribution(stats.geom)(p=0.4), lambda z: 0.4 * z / (1 - 0.6 * z)),
+        pytest.param("variable", lambda z: 0.4 * z / (1 - 0.6 * z), marks=newer_scipy),
         (stats.nbinom(2.5, 0.4, loc=0.5), lambda z: mp.sqrt(z) * (0.4 / (1 - 0.6 * z)) ** 2.5),
         (stats.logser(0.6), lambda z: mp.log(1 - 0.6 * z) / mp.log(0.4)),
     ],
@@ -82,6 +85,8 @@ def test_transforms_count_the_masses_that_underflow(claims, generating, gap):
     def transform(s):
         return (generating(mp.exp(s)) - 1) / s
 
+    if claims == "variable":
+        claims = stats.make_distribution(stats.geom)(p=0.4)
     law, s = as_law(claims, "claims"), -math.log(0.6) - gap
     with mp.workdps(40):
         expected = [float(mp.diff(transform, s, order)) for order in (0, 1)]
@@ -160,6 +165,7 @@ def test_the_transform_of_a_shifted_law_near_its_pole(loc):
 
 
 @pytest.mark.parametrize(("above", "below"), [(1.2, 1), (10, 2)])
+@newer_scipy
 def test_a_tail_that_becomes_a_power_only_very_far_out(above, below):
     expected = above * below / ((above - 1) * (below + 1)) * math.exp(1 + 8**2 / 2)
     assert_allclose(as_law(stats.dpareto_lognorm(1, 8, above, below), "claims").mean, expected, rtol=1e-11)
