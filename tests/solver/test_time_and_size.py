@@ -20,9 +20,10 @@ def test_moments_for_exponential_claims():
     assert_allclose(model.ruin_time_moment(U, 2, given_ruin=True).value, variance + mean**2, rtol=1e-8)
 
 
-def test_mean_time_without_net_profit_follows_from_walds_identity():
-    model = rc.CramerLundberg(1, stats.expon(), premium=0.8)
-    assert_allclose(model.ruin_time_moment([-1, *U]).value, [0, *((U + 1) / 0.2)], rtol=1e-8)
+@pytest.mark.parametrize("premium", [0.1, 0.8, 0.88, 0.94, 0.99])
+def test_mean_time_without_net_profit_follows_from_walds_identity(premium):
+    model = rc.CramerLundberg(1, stats.expon(), premium=premium)
+    assert_allclose(model.ruin_time_moment([-1, *U]).value, [0, *((U + 1) / (1 - premium))], rtol=1e-8)
 
 
 def test_mean_time_from_zero_with_a_heavy_tail():

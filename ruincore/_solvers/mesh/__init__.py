@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._ladder.passage import first_passage
 from ..._penalty import Penalty
 from ..._process import Process
 from ..._types import Floats, Integers
@@ -67,4 +68,17 @@ def solve_problem(
 
     if edges is None:
         edges = grid.first_edges(problem, np.sort(targets.x), fading, query.rtol)
+        if vanishing and not fading and problem.process.certain_ruin:
+            edges = _for_growth(problem, edges, targets.top)
     return refine(problem, edges, attempt, targets)
+
+
+def _for_growth(problem: Problem, edges: Floats, top: float) -> Floats:
+    """The mesh for a moment of the time to a certain ruin, which grows with the level."""
+    process = problem.process
+    try:  # the surplus climbs a distance x with a chance of about exp(-rate x)
+        rate = float(np.diagonal(first_passage(process, 0.0).spectrum.T).real.min())
+    except ArithmeticError:
+        return edges
+    folds = 60 * min(problem.system.size / process.arrivals.states, 6)  # more for each order
+    return grid.ending_soon(edges, max(top, problem.origin), rate, folds) if rate > 0 else edges

@@ -146,6 +146,19 @@ def extend(edges: Floats, origin: float, fall: float, excess: float) -> Floats:
     )
 
 
+def ending_soon(edges: Floats, top: float, rate: float, folds: float) -> Floats:
+    """`edges` up to `top`, then cells that follow exp(-rate x) through so many e-folds.
+
+    A solution that grows needs them: wider cells do not damp the effect of the far end.
+    """
+    points = edges[: edges.searchsorted(top, "right") + 1].tolist()
+    widest = max(8 / rate, 1e-9 * points[-1])
+    end = points[-1] + widest * folds / 8
+    while points[-1] < min(end, FARTHEST):
+        points.append(points[-1] + min(2 * (points[-1] - points[-2]), widest))
+    return np.array(points)
+
+
 def no_wider(edges: Floats, width: float, upto: float) -> Floats:
     """The mesh with its cells halved until those that start below `upto` are narrower than `width`."""
     while (wide := (np.diff(edges) >= width) & (edges[:-1] < upto)).any():
