@@ -9,9 +9,8 @@ from .._laws.lazy import quietly
 from .._penalty.seams import Weight
 from .._process import Process
 
-_FRACTIONS = np.append(np.linspace(1e-3, 1 - 1e-3, 33), 1e-6)[
-    :, None
-]  # of a claim, that reach the ruin level
+# The fractions of a claim that it takes to reach the ruin level.
+_FRACTIONS = np.append(np.linspace(1e-3, 1 - 1e-3, 33), 1e-6)[:, None]
 _STEPS = np.exp2(np.arange(0, 200, 0.125))
 
 

@@ -80,9 +80,7 @@ class SimulationMethods(ModelCore):
         found = planning.simulate(
             ask, levels, shown, streams.seed_of(rng), method, workers, executor, progress
         )
-        return doubted(
-            found, doubt_of(self._process, None if penalty is None else as_penalty(penalty).unchecked)
-        )
+        return doubted(found, doubt_of(self._process, as_penalty(penalty).unchecked))
 
     def sample_paths(
         self,

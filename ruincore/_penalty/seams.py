@@ -13,8 +13,6 @@ from .._types import Floats
 Weight = Callable[[Floats, Floats], Floats]
 
 _SCANNED = 400  # pieces along a line: its points are about half a per cent apart
-# In typical claims: the points that look for narrow features.
-_COMB = np.exp(np.append(np.arange(-9, -3, 5e-4), np.arange(-3, 9, 1e-4)))
 _MOST_FEATURES = 200
 _STEPS = np.array([0.0137, 0.0291, 3.19, 4.73])  # where the lines run, in typical claims
 
@@ -41,7 +39,8 @@ def find_seams(weight: Weight, length: float, ruin_level: float) -> Seams:
     least = -ruin_level
     offsets = np.append(0.0, np.geomspace(length * 1.1e-3, (length + least) * 1e7, _SCANNED))
     distances = np.unique(np.concatenate([offsets, least + offsets, least - offsets[offsets < least]]))
-    comb = length * _COMB
+    # The points that look for narrow features.
+    comb = length * np.exp(np.append(np.arange(-9, -3, 5e-4), np.arange(-3, 9, 1e-4)))
     across = np.concatenate([least - comb[comb < least][::-1], least + comb])
 
     def along_y(x: float) -> Floats:

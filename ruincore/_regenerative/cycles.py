@@ -16,6 +16,8 @@ from .lattice.mesh import gauss
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], Any]
 
+PILOT = 200_000  # cycles, drawn once with a fixed seed
+
 _CLAIMS_AT_ONCE = 1_000_000
 _CLAIMS_IN_A_PERIOD = 20_000_000
 

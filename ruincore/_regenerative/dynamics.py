@@ -12,17 +12,12 @@ from .._laws.lazy import lazy
 from .._results import warn_inaccurate
 from .._simulation.sampling import is_exponential
 from .._theory.lundberg import increasing_root
-from .._theory.result import Asymptote
+from .._theory.result import CRAMER, Asymptote
 from .._types import Complexes, Floats
 from .lattice.adaptive import Solution
 from .paths import Thinning, Walk
 
-HEAVY, DOMINATING, INTERMEDIATE, CRAMER = (
-    "heavy-tailed",
-    "dominating perturbations",
-    "intermediate",
-    "Cramer-Lundberg",
-)
+HEAVY, DOMINATING, INTERMEDIATE = "heavy-tailed", "dominating perturbations", "intermediate"
 _BOUNDARY = 1e-11  # how near to 0 log E exp(limit X) is taken for 0
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from .._laws import Law
 from .._laws.lazy import lazy
 from .._types import Floats
-from .cycles import Batch
+from .cycles import PILOT, Batch
 
-_PILOT = 200_000
 _GROUPS = 256
 _LARGEST = 20  # cycles, which show how far below a large maximum a cycle ends
 
@@ -25,13 +24,13 @@ class FirstCycle:
 
     @lazy
     def _pilot(self) -> Batch:
-        return self.draw(np.random.default_rng(0), _PILOT)
+        return self.draw(np.random.default_rng(0), PILOT)
 
     @lazy
     def _groups(self) -> tuple[Floats, Floats]:
         """Increments in falling order, and the chance of reaching each."""
-        ranks = np.unique(np.geomspace(1, _PILOT, _GROUPS).round().astype(np.intp))
-        return np.sort(self._pilot.increments)[-ranks], ranks / _PILOT
+        ranks = np.unique(np.geomspace(1, PILOT, _GROUPS).round().astype(np.intp))
+        return np.sort(self._pilot.increments)[-ranks], ranks / PILOT
 
     @lazy
     def _fall(self) -> float:

@@ -14,10 +14,10 @@ from .._laws import Empirical, Law, as_law
 from .._laws.lazy import lazy
 from .._simulation import streams
 from .._theory.lundberg import increasing_root
-from .._theory.result import Asymptote
+from .._theory.result import CRAMER, Asymptote
 from .._types import Floats
-from .cycles import Batch, CoxBatch, CoxCycles, SplicedBatch
-from .dynamics import CRAMER, DOMINATING, HEAVY, INTERMEDIATE
+from .cycles import PILOT, Batch, CoxBatch, CoxCycles, SplicedBatch
+from .dynamics import DOMINATING, HEAVY, INTERMEDIATE
 from .first_cycle import FirstCycle
 from .lattice.adaptive import Solution
 from .lattice.atoms import common_step
@@ -29,7 +29,6 @@ Cycles: TypeAlias = Callable[[np.random.Generator, int], Batch]
 StatedTail: TypeAlias = Law | Literal["light"] | None
 
 _BATCHES = 20
-_PILOT = 200_000
 _SURE = 4.0  # standard errors
 _LARGE = 0.01  # the share of cycles that stand for the tail
 
@@ -48,7 +47,7 @@ class Sampled:
 
     @lazy
     def _pilot(self) -> Batch:
-        return self.cycles(np.random.default_rng(0), _PILOT)
+        return self.cycles(np.random.default_rng(0), PILOT)
 
     @lazy
     def _first_cycle(self) -> FirstCycle | None:
@@ -61,7 +60,7 @@ class Sampled:
             return -self.mean_increment
         increments = self._mean_increments(self._pilot)
         mean = float(increments.mean())
-        error = increments.std() / math.sqrt(_PILOT) + (self._unseen(_PILOT) / _SURE if mean < 0 else 0)
+        error = increments.std() / math.sqrt(PILOT) + (self._unseen(PILOT) / _SURE if mean < 0 else 0)
         if mean < math.inf and abs(mean) <= _SURE * error:
             hint = "" if self.claims else "; give mean_increment"
             raise ValueError(
@@ -173,11 +172,16 @@ class Sampled:
         seen = as_law(Empirical(np.append(pilot.maxima, self.descent)), "cycles")
         return Thinning(_Multiple(1 / self.descent, seen), 4 * typical, age, False, stated=False)
 
-    def _moderate(self, levels: Floats) -> Floats:
-        """Lundberg's inequality for the cycles of the pilot sample."""
+    @lazy
+    def _pilot_bound(self) -> tuple[float, float]:
+        """The constant and the rate of Lundberg's inequality for the cycles of the pilot sample."""
         pilot = Batch(self._pilot.increments, self._pilot.maxima)
         root = self._root(pilot, math.inf)
-        return np.zeros_like(levels) if root is None else pilot.reach(root) * np.exp(-root * levels)
+        return (0.0, 0.0) if root is None else (pilot.reach(root), root)
+
+    def _moderate(self, levels: Floats) -> Floats:
+        constant, rate = self._pilot_bound
+        return constant * np.exp(-rate * levels)
 
     def _root(self, batch: Batch, limit: float) -> float | None:
         if batch.increments.max() <= 0 or batch.log_growth(1e-9 / batch.maxima.max()) >= 0:
@@ -251,7 +255,7 @@ class Sampled:
         ]
 
     def _cramer(self, levels: Floats, variants: list[Batch], lead: str) -> Asymptote:
-        some = variants[0].increments[:_PILOT]
+        some = variants[0].increments[:PILOT]
         if levels.size and not self.claims and common_step(some) > 1e-4 * some.std():
             raise ValueError(f"{lead}: Theorem 4 needs increments that do not lie on a lattice; use simulate")
 

@@ -11,7 +11,7 @@ from .._penalty import Penalty
 from .._process import Process
 from .._types import Floats
 from . import heavy, interest, light
-from .result import Asymptote
+from .result import CRAMER, Asymptote
 
 
 def asymptote(
@@ -36,7 +36,7 @@ def asymptote(
             shape = () if isinstance(horizon, Law) else horizon.shape
             regime, by_state, constants = _heavy(process, flat, times, penalty, discount, shape)
         else:
-            regime = "Cramer-Lundberg"
+            regime = CRAMER
             constants = light.constants(process, penalty, discount + _light_discount(process, times), rtol)
             by_state = (
                 constants["matrix"] * np.exp(-constants["adjustment_coefficient"] * flat)[:, None, None]

@@ -9,6 +9,8 @@ import numpy as np
 from .._results import Answer, warn_inaccurate
 from .._types import Floats
 
+CRAMER = "Cramer-Lundberg"
+
 
 class Constants(Mapping[str, Any]):
     """A read-only mapping that, unlike `types.MappingProxyType`, can be pickled."""
@@ -86,7 +88,7 @@ class Asymptote(Answer):
 
 def checked(found: Asymptote, doubt: float) -> Asymptote:
     """`found`, after a warning if it follows the tail of a law down to its absolute error, `doubt`."""
-    if doubt and found.regime != "Cramer-Lundberg" and np.any(np.abs(found.value) < 1e3 * doubt):
+    if doubt and found.regime != CRAMER and np.any(np.abs(found.value) < 1e3 * doubt):
         warn_inaccurate(
             f"the asymptote may be out by {doubt:.1e}, since the sf of a law runs out of digits, as "
             "1 - cdf does; write sf directly, or give a pdf"

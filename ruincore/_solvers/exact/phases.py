@@ -144,7 +144,8 @@ def _ladder_height(moves: Floats, exits: Floats, returns: Floats) -> float:
 
 
 def _gain_form(process: Process) -> tuple[Floats, Floats]:
-    return (process.gain_law and process.gain_law.matrix_exponential) or _NO_PHASES
+    form = None if process.gain_law is None else process.gain_law.matrix_exponential
+    return form or _NO_PHASES
 
 
 def _signed(process: Process) -> bool:

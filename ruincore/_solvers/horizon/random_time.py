@@ -107,14 +107,13 @@ class _Quadrature:
         if query.dense:
             self.levels = np.linspace(query.levels.min(), query.levels.max(), 33)
         self.total = np.zeros((len(self.levels), process.arrivals.states))
-        self.blur = self.total.copy()
+        self.ultimate = mesh.solve(process, replace(query, rtol=query.rtol / 10))
+        self.limit = np.abs(self.ultimate.at(self.levels).total)
+        self.blur = horizon.noise * self.limit  # no rule can do better
         self.panels: list[_Sum] = []
 
     def integral(self) -> Curve:
-        ultimate = mesh.solve(self.process, replace(self.query, rtol=self.query.rtol / 10))
-        limit = np.abs(ultimate.at(self.levels).total)
-        self.blur = self.horizon.noise * limit  # no rule can do better
-        positive = self._survival(0)
+        limit, positive = self.limit, self._survival(0)
         low = high = float(self.horizon.isf(np.array([positive / 2]))[0])
         first, last = self._add(low / 2, high, limit)
         low /= 2
@@ -128,9 +127,8 @@ class _Quadrature:
             else:
                 break
         self.panels.sort(key=lambda panel: panel.times[0])
-        return _Integral(
-            self.panels, positive - self._survival(low), self._survival(high), ultimate, self.horizon.noise
-        )
+        early, late = positive - self._survival(low), self._survival(high)
+        return _Integral(self.panels, early, late, self.ultimate, self.horizon.noise)
 
     def _survival(self, time: float) -> float:
         return float(self.horizon.sf(np.array([time], float))[0])
